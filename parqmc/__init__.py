@@ -1,0 +1,1 @@
+"""Optimal control on uncertain shapes, with error bars that include the mesh."""

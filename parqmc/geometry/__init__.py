@@ -1,0 +1,1 @@
+"""Formulas, shapes and random boundaries, evaluated on arrays."""

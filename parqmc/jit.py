@@ -1,0 +1,102 @@
+"""The `kernel` decorator: Numba compilation, with a cache that lives outside the installation."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, in strict IEEE arithmetic.
+
+    Without allocation Numba needs no reference counts, so slices and named tuples of arrays are free.
+    """
+    return _compile(function)
+
+
+def reduction_kernel(function: Function) -> Function:
+    """Compile like `kernel`, but let the compiler reorder sums and fuse products, so that they vectorise."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline_kernel(function: Function) -> Function:
+    """Compile a small function that is only called by kernels, and merge it into them."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    subpackage = function.__module__.split(".")[1]
+    folder = None if options.get("no_cpython_wrapper") else _cache_folder(subpackage)
+    decorate = numba.njit(
+        cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
+    )
+    # Numba reads its cache folder from a global when it decorates; other libraries keep their own.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, decorate(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first writable of PARQMC_CACHE_DIR, the user's cache folder and a private temporary folder."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    chosen = os.environ.get("PARQMC_CACHE_DIR")
+    shared = Path(tempfile.gettempdir(), f"parqmc-{os.getuid()}")
+    for folder in [*([Path(chosen)] if chosen else []), home / "parqmc", shared]:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        # Cached kernels are code: never load them from a folder that another user planted.
+        if folder != shared or folder.stat().st_uid == os.getuid():
+            return folder
+    return None
+
+
+@functools.cache
+def _cache_folder(subpackage: str) -> Path | None:
+    """A folder named after all of a subpackage's kernels: Numba misses a change to a callee's file."""
+    root = cache_root()
+    if root is None:
+        return None
+    digest = hashlib.sha256((_PACKAGE / "jit.py").read_bytes() + (_PACKAGE / "matrices.py").read_bytes())
+    for path in sorted((_PACKAGE / subpackage).rglob("*.py")):
+        source = path.read_bytes()
+        if b"parqmc.jit import" in source or b"from numba" in source:
+            digest.update(source)
+    return root / f"{subpackage}-{digest.hexdigest()[:16]}"
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce: Callable[[], None] | None = announce
+
+    def on_start(self, started: event.Event) -> None:
+        if self._announce and started.data["dispatcher"].py_func.__module__.startswith("parqmc."):
+            announce, self._announce = self._announce, None
+            announce()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once, if and when a kernel is missing from the cache and has to be compiled."""
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        yield

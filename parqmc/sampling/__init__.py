@@ -1,0 +1,1 @@
+"""Point sets, distributions, estimators and when to stop. Knows no PDE."""

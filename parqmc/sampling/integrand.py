@@ -1,0 +1,45 @@
+"""What a campaign needs of the thing that it samples."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+
+class Sample(NamedTuple):
+    """One evaluation of a model."""
+
+    values: np.ndarray
+    """One finite float64 for each of the model's quantities."""
+    dofs: int = 0
+    iterations: int = 0
+    retried: bool = False
+    """The iterative solver gave up, and the direct one gave the values."""
+    fields: np.ndarray | None = None
+    """On request, (3, vertices of level 0): 1 inside the domain else 0, then state and control (0 outside)."""
+
+
+class Model(Protocol):
+    """A map (ω, level) → quantities. Level 0 is the job's mesh, and each further level halves its size.
+
+    Models pickle cheaply, without what they have built, so that the master can send one to its workers.
+    """
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of `Sample.values`."""
+
+    @property
+    def order(self) -> float | None:
+        """The p of the error's expected decay 2^(−p·level); None for a model with level 0 alone."""
+
+    def cost(self, level: int) -> float:
+        """The work of one evaluation, in any unit, from a formula and never from a clock."""
+
+    def memory(self, level: int) -> int:
+        """About how many bytes one rank needs to evaluate on all levels up to this one."""
+
+    def prepare(self) -> None:
+        """Compile what is not in the cache yet. Rank 0 calls this before any other rank evaluates."""
+
+    def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
+        """The same bits for the same arguments, whatever came before. Raises SampleError naming ω."""

@@ -1,0 +1,1 @@
+"""Conjugate gradients, multigrid and optimal-control methods. Knows only matrices."""

@@ -1,0 +1,1 @@
+"""Convergence, preconditioner and sampling-rate tables."""
