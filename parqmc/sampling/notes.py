@@ -1,0 +1,97 @@
+"""What a reader must know beside the figures, in plain sentences."""
+
+from collections.abc import Iterator, Sequence
+
+from parqmc.sampling.estimator import QuantityEstimate
+from parqmc.sampling.moments import TermEstimate
+from parqmc.sampling.settings import SamplingSettings
+
+Quantities = dict[str, QuantityEstimate]
+
+_ROUNDING = 1e-12
+"""An error below this share of the mean is not worth a sentence."""
+
+
+def caveats(
+    settings: SamplingSettings, order: float | None, quantities: Quantities, terms: Sequence[TermEstimate]
+) -> Iterator[str]:
+    """Every way in which the figures could be misread."""
+    summed = terms if settings.multilevel else terms[:1]
+    samples, failed = sum(term.samples for term in summed), sum(term.failed for term in summed)
+    if failed:
+        yield (
+            f"{failed:,} of {samples:,} samples failed and were left out. Every estimate may be biased by "
+            "that, and no interval accounts for it."
+        )
+    if settings.dimension and settings.shifts < 2:
+        yield f"With sampling.shifts = {settings.shifts} the sampling error is not known. Use 16 to estimate it."
+    constant = [name for name, quantity in quantities.items() if quantity.variance == 0 == quantity.shift_rms]
+    if constant and settings.dimension:
+        yield (
+            f"{_listed(constant)} had the same value in all {samples - failed:,} samples. "
+            "The interval does not allow for events too rare to have been met."
+        )
+    if settings.multilevel:
+        yield from _missing_rate(order, quantities, len(terms))
+    else:
+        yield from _dominant_mesh_error(quantities)
+
+
+def budget_spent(settings: SamplingSettings, quantities: Quantities) -> Iterator[str]:
+    """Why a run ended at `max_samples`, and what would help."""
+    unmet = {name: quantity for name, quantity in quantities.items() if not quantity.met}
+    yield (
+        f"The next step would pass sampling.max_samples = {settings.max_samples:,}, and the tolerance is not "
+        f"met for {_listed(list(unmet))}. Raise the budget and run again: every sample is reused."
+    )
+    near_zero = [name for name, quantity in unmet.items() if abs(quantity.mean) <= 2 * quantity.half_width]
+    if near_zero and settings.relative_tolerance:
+        yield (
+            f"The mean of {_listed(near_zero)} may be zero, where no relative tolerance can be met. "
+            "Give an absolute one by name in sampling.tolerance."
+        )
+
+
+def out_of_levels(reason: str, quantities: Quantities) -> str:
+    """Why a multilevel run ended short of its tolerance."""
+    unmet = [name for name, quantity in quantities.items() if not quantity.met]
+    return (
+        f"The mesh error keeps {_listed(unmet)} from the tolerance, and {reason}. "
+        "The figures show the accuracy that was reached."
+    )
+
+
+def _dominant_mesh_error(quantities: Quantities) -> Iterator[str]:
+    dominated = {
+        name: quantity
+        for name, quantity in quantities.items()
+        if quantity.mesh_error > max(quantity.sampling_error, _ROUNDING * abs(quantity.mean))
+    }
+    if not dominated:
+        return
+    name = max(dominated, key=lambda name: -dominated[name].sampling_error / dominated[name].mesh_error)
+    yield (
+        f"The mesh error dominates: for {name} it is about {dominated[name].mesh_error:.1e}, against a sampling "
+        f"error of {dominated[name].sampling_error:.1e}, and the intervals leave it out. More samples will not "
+        "help: use a finer mesh, or set sampling.multilevel = true."
+    )
+
+
+def _missing_rate(order: float | None, quantities: Quantities, levels: int) -> Iterator[str]:
+    if levels == 2:
+        yield "Two levels show no rate: nothing is extrapolated, and the mesh error allows for first order."
+    missing = [
+        f"{name} ({'no steady rate' if quantity.mesh_rate is None else f'order {quantity.mesh_rate:.1f}'})"
+        for name, quantity in quantities.items()
+        if not quantity.extrapolated and quantity.mesh_error > _ROUNDING * abs(quantity.mean)
+    ]
+    if missing and levels > 2:
+        yield (
+            f"The finest levels do not show the expected order {order:g} for {_listed(missing)}, so there is no "
+            "extrapolation and the mesh error allows for slow convergence. Re-entrant corners, features "
+            "smaller than a cell, and changes too small to stand out from the sampling error all do this."
+        )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
