@@ -7,14 +7,15 @@ import numpy as np
 from parqmc.errors import InputError
 
 _PAIRS_AT_ONCE = 1 << 18
+_MOST_PAIRS = 50_000_000
 
 
 class CrossingError(InputError):
-    """Two sides meet. `sides` are their places among the corners of all the loops."""
+    """Two sides meet at `place`. `sides` are their indices among the corners of all the loops."""
 
-    def __init__(self, message: str, sides: tuple[int, int] = (0, 0)) -> None:
-        super().__init__(message)
-        self.sides = sides
+    def __init__(self, place: np.ndarray, sides: tuple[int, int]) -> None:
+        super().__init__(f"it crosses or touches itself at ({place[0]:.6g}, {place[1]:.6g})")
+        self.place, self.sides = place, sides
 
 
 def following_corners(loops: Sequence[np.ndarray]) -> np.ndarray:
@@ -37,6 +38,8 @@ def check_loops(loops: Sequence[np.ndarray]) -> None:
     axis = int(reaches[1].sum() < reaches[0].sum())
     order, partners = orders[axis], reaches[axis] - np.arange(len(starts)) - 1
     offsets = np.concatenate([[0], np.cumsum(partners)])
+    if offsets[-1] > _MOST_PAIRS:
+        raise InputError("it has too many long sides next to each other to be checked. Give fewer points.")
     for begin in range(0, offsets[-1], _PAIRS_AT_ONCE):
         pairs = np.arange(begin, min(begin + _PAIRS_AT_ONCE, offsets[-1]))
         owners = np.searchsorted(offsets, pairs, side="right") - 1
@@ -57,7 +60,7 @@ def check_loops(loops: Sequence[np.ndarray]) -> None:
             else:
                 place = np.median([starts[i[k]], ends[i[k]], starts[j[k]], ends[j[k]]], axis=0)
             sides = (int(min(i[k], j[k])), int(max(i[k], j[k])))
-            raise CrossingError(f"it crosses or touches itself at ({place[0]:.6g}, {place[1]:.6g})", sides)
+            raise CrossingError(place + 0.0, sides)
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
