@@ -1,0 +1,74 @@
+"""Turn a job's formulas, outlines and random fields into expressions."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from parqmc.geometry.expression import Expression
+from parqmc.geometry.names import AXES
+from parqmc.geometry.scope import Scope
+from parqmc.job.files import Files
+from parqmc.job.python_functions import StoredFunction
+from parqmc.job.section import blaming
+from parqmc.job.values import Formula
+
+if TYPE_CHECKING:
+    from parqmc.geometry.outline import Outline
+    from parqmc.geometry.random_field import RandomField
+    from parqmc.job.spec import Job
+
+_SOLUTION = ("state", "control", "adjoint")
+
+
+def build_random_fields(job: "Job") -> dict[str, "RandomField"]:
+    fields = {}
+    for name, section in job.random_fields.items():
+        from parqmc.geometry.random_field import RandomField  # loads Numba, which most jobs do not need yet
+
+        with blaming(f"random_fields.{name}"):
+            fields[name] = RandomField(name, job.geometry.box, **dict(section))
+    return fields
+
+
+def read_outlines(job: "Job", files: Files) -> dict[str, "Outline"]:
+    outlines = {}
+    for name, section in job.outlines.items():
+        from parqmc.geometry.outline import read_outline  # loads Numba too
+
+        with blaming(f"outlines.{name}"):
+            outlines[name] = read_outline(files.read(section.file), section.file, section.scale)
+    return outlines
+
+
+def parse_formulas(
+    job: "Job", outlines: dict[str, "Outline"], fields: dict[str, "RandomField"]
+) -> dict[str, Expression]:
+    """The expression of each formula by its dotted key, but for those that need a function that is gone."""
+    if any(isinstance(formula, StoredFunction) for formula in job.definitions.values()):
+        return {}
+    with blaming(""):
+        scope = Scope(job.dimension, tuple(job.parameters), job.definitions, outlines, fields)
+    expressions = {}
+    for key, formula, variables in _formulas(job):
+        if formula is not None and not isinstance(formula, StoredFunction):
+            with blaming(key):
+                expressions[key] = scope.parse(formula, variables)
+    return expressions
+
+
+def _formulas(job: "Job") -> Iterator[tuple[str, Formula | None, tuple[str, ...]]]:
+    """Each formula's key and text, and the variables that it has beyond coordinates and parameters."""
+    normals = tuple(f"n{axis}" for axis in AXES[: job.dimension])
+    yield "geometry.level_set", job.geometry.level_set, ()
+    for name in ("source", "target", "dirichlet", "diffusion", "reaction"):
+        yield f"problem.{name}", getattr(job.problem, name), ()
+    yield "problem.neumann", job.problem.neumann, normals
+    yield (
+        "problem.neumann_where",
+        job.problem.neumann_where if job.problem.neumann_where is not None else 0,
+        normals,
+    )
+    for name, formula in job.exact or ():
+        yield f"exact.{name}", formula, ()
+    for name, quantity in job.quantities.items():
+        on_boundary = quantity.kind == "boundary_integral"
+        yield f"quantities.{name}", quantity.formula, _SOLUTION + normals * on_boundary

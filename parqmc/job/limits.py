@@ -1,0 +1,15 @@
+"""How large a job may be. The limits on formulas are the parser's."""
+
+JOB_FILE_BYTES = 2**20
+DATA_FILE_BYTES = 2**24
+PARAMETERS = 1024
+"""Declared ones and the coefficients of random fields together."""
+DEFINITIONS = 1000
+QUANTITIES = 100
+OUTLINES = 100
+POINTS = 2**24
+"""For each shift: the length of the built-in lattice sequence."""
+SHIFTS = 1024
+SAMPLES = 2**30
+LEVELS = 16
+NAME_LENGTH = 200

@@ -1,0 +1,61 @@
+"""Refuse a mesh that cannot fit, before anything is built."""
+
+import math
+import resource
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+import psutil
+
+from parqmc.errors import InputError
+from parqmc.fem.footprint import bytes_needed, grid_counts
+from parqmc.job.spec import Job
+
+_MOST_CELLS = 2**31 // 4  # vertex numbers of all cells must fit 32-bit indices
+_GROUPS = (("/sys/fs/cgroup", "memory.max"), ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"))
+
+
+def available_bytes() -> int:
+    """What this machine has free, or what a container, SLURM or `ulimit` allows, whichever is least."""
+    caps = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        caps.append(address_space)
+    groups = {PurePosixPath("/")}
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = PurePosixPath(line.split(":", 2)[-1])
+            groups |= {group, *group.parents}
+    for group in groups:
+        for root, name in _GROUPS:
+            with suppress(OSError, ValueError):  # no such controller, or "max"
+                caps.append(int(Path(f"{root}{group}", name).read_text()))
+    return min(caps)
+
+
+def check_mesh_fits(job: Job, available: int) -> None:
+    """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh."""
+    key = f"{job.path}: " * bool(job.path) + ("mesh.cells" if job.mesh.cells else "mesh.size")
+    sides = [high - low for low, high in job.geometry.box]
+    order, engine = job.discretization.order, job.discretization.chosen_engine
+    fixed = bytes_needed(job.dimension, 0, order, engine)
+    each = (bytes_needed(job.dimension, 10**6, order, engine) - fixed) / 10**6
+    room = min(max(available - fixed, 0) / each, _MOST_CELLS)
+    cells = _cell_count(job)
+    if cells <= room:
+        return
+    if room < 1:
+        raise InputError(f"{key}: only {available / 1e9:.2g} GB of memory are available. Free some.")
+    size = 1.1 * (math.factorial(job.dimension) * math.prod(sides) / room) ** (1 / job.dimension)
+    raise InputError(
+        f"{key}: {cells:.3g} cells need about {(fixed + cells * each) / 1e9:.3g} GB on each rank, and "
+        f"{available / 1e9:.3g} GB are available, enough for {room:.3g}. Use a size of {size:.2g} or more."
+    )
+
+
+def _cell_count(job: Job) -> float:
+    counts = job.mesh.cells
+    if counts is None:
+        longest = max(high - low for low, high in job.geometry.box)
+        counts = grid_counts(job.geometry.box, max(job.mesh.size or 0, longest * 1e-50))
+    return math.factorial(job.dimension) * math.prod(map(float, counts))

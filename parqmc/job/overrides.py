@@ -1,0 +1,70 @@
+"""Changes to a job's keys: `--set section.key=VALUE`, and the same from Python."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from parqmc.errors import InputError
+from parqmc.job.toml_text import read_toml
+from parqmc.job.values import folded, shown
+
+# Setting a key removes from the job those that say the same thing another way.
+_DISPLACED = {
+    "mesh.size": ("cells",),
+    "mesh.cells": ("size",),
+    "sampling.points": ("tolerance", "relative_tolerance", "multilevel"),
+    "sampling.tolerance": ("points", "relative_tolerance"),
+    "sampling.relativetolerance": ("points", "tolerance"),
+}
+_NAMED = ("parameters", "definitions", "outlines", "randomfields", "quantities")
+
+
+def read_override(text: str) -> tuple[str, Any]:
+    """The key and value of KEY=VALUE. What is not TOML is a string, and no value removes the key."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {shown(text)} is not KEY=VALUE. Write it like --set mesh.size=0.05.")
+    if not value:
+        return key, None
+    try:
+        table = read_toml(f"value = {value}")
+    except InputError as error:
+        if value[0] in "[{":
+            raise InputError(f"--set {key}: {str(error).removeprefix('line 1: ')}") from None
+        return key, value
+    return key, table["value"] if len(table) == 1 else value
+
+
+def apply_overrides(data: Mapping[str, Any], changes: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A copy of a job's tables with new values at dotted keys. None removes a key."""
+    steps = [(_split(key), value) for key, value in changes]
+    changed = dict(data)
+    for parts, value in steps:
+        for other in _DISPLACED.get(".".join(map(folded, parts[:2])), ()) if value is not None else ():
+            changed = _with_value(changed, [parts[0], other], None)
+    for parts, value in steps:
+        changed = _with_value(changed, parts, value)
+    return changed
+
+
+def _split(key: str) -> list[str]:
+    parts = [part.strip().strip("\"'") for part in str(key).split(".")]
+    if not all(parts) or len(parts) > 4:
+        raise InputError(f"{shown(key)} is not a key of a job. Write section.key, such as mesh.size.")
+    return parts
+
+
+def _with_value(
+    table: Mapping[str, Any], parts: list[str], value: Any, exact: bool = False
+) -> dict[str, Any]:
+    first, *rest = parts
+    # The user's own names keep their letter case: R and r may both exist.
+    key = first if exact else next((key for key in table if folded(str(key)) == folded(first)), first)
+    inner = table.get(key)
+    if rest and value is None and not isinstance(inner, Mapping):
+        return dict(table)
+    if rest:
+        if exact and isinstance(inner, str):
+            inner = {"file": inner} if folded(rest[0]) in ("file", "scale") else None
+        inner = inner if isinstance(inner, Mapping) else {}
+        value = _with_value(inner, rest, value, exact=not exact and folded(first) in _NAMED)
+    return {name: item for name, item in {**table, key: value}.items() if item is not None}

@@ -1,0 +1,290 @@
+"""The one definition of a job. The JSON Schema and the key reference are made from it."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
+
+from parqmc.errors import InputError
+from parqmc.geometry.expression import Expression
+from parqmc.geometry.names import Names
+from parqmc.job import limits
+from parqmc.job.files import Files
+from parqmc.job.formulas import build_random_fields, parse_formulas, read_outlines
+from parqmc.job.meaning import content_digest, flatten, formula_meaning, plain_data
+from parqmc.job.pde_sections import (
+    DiscretizationSection,
+    ExactSection,
+    GeometrySection,
+    MeshSection,
+    OutlineSection,
+    ProblemSection,
+    QuantitySection,
+    RandomFieldSection,
+    SolverSection,
+)
+from parqmc.job.sampling_sections import CampaignSection, ParameterSection, SamplingSection
+from parqmc.job.section import KeyProblem, Section, blaming, known_key, named, printable
+from parqmc.job.values import Formula, suggestion, to_title
+from parqmc.sampling.distributions import Distribution, make_distribution
+from parqmc.sampling.settings import SamplingSettings
+from parqmc.sampling.vector_files import read_generating_vector
+
+BUILT_IN_QUANTITIES = ("misfit_norm", "state_norm", "control_norm", "cost")
+ACTIVE_SHARE = "active_share"
+_PROBLEM_FORMULAS = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
+
+
+class Origin(NamedTuple):
+    """Where a job comes from: the context of its validation."""
+
+    files: Files
+    path: Path | None = None
+    overrides: tuple[str, ...] = ()
+    model_quantities: tuple[str, ...] = ()
+    """The quantities of a user's own model."""
+
+
+class SamplingJob(Section):
+    """All that a campaign needs besides its model."""
+
+    name: Annotated[str, BeforeValidator(to_title)] = Field(
+        "campaign", description="The title of reports; by default the job file's name."
+    )
+    parameters: Annotated[dict[str, ParameterSection], named(limits.PARAMETERS)] = Field(default_factory=dict)
+    sampling: SamplingSection = Field(default_factory=SamplingSection)
+    campaign: CampaignSection = Field(default_factory=CampaignSection)
+
+    _path: Path | None = PrivateAttr(None)
+    _overrides: tuple[str, ...] = PrivateAttr(())
+    _texts: dict[str, str] = PrivateAttr(default_factory=dict)
+    _distributions: dict[str, Distribution] = PrivateAttr(default_factory=dict)
+    _importance: tuple[float, ...] = PrivateAttr(())
+    _vector: tuple[int, ...] | None = PrivateAttr(None)
+    _quantity_names: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def path(self) -> Path | None:
+        """The job file, as it was named."""
+        return self._path
+
+    @property
+    def overrides(self) -> tuple[str, ...]:
+        """The KEY=VALUE texts that changed the file's keys."""
+        return self._overrides
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The components of ω: the declared parameters, then the fields' coefficients by importance."""
+        return tuple(self._distributions)
+
+    @property
+    def distributions(self) -> tuple[Distribution, ...]:
+        return tuple(self._distributions.values())
+
+    @property
+    def importance(self) -> tuple[float, ...]:
+        """How strongly each parameter is expected to act: 1 for declared ones, less for finer field terms."""
+        return self._importance
+
+    @property
+    def medians(self) -> np.ndarray:
+        return np.array([distribution.median for distribution in self.distributions], dtype=float)
+
+    @property
+    def generating_vector(self) -> tuple[int, ...] | None:
+        """The user's lattice components, from the job or from its file."""
+        return self._vector
+
+    @property
+    def quantity_names(self) -> tuple[str, ...]:
+        return self._quantity_names
+
+    def meaning(self) -> dict[str, Any]:
+        """JSON values by dotted key, equal for two jobs exactly where these ask for the same thing."""
+        meaning = dict(flatten(plain_data(self) | {"parameters": {}}))
+        for key in ("tolerance", "relative_tolerance"):
+            meaning = {
+                name: value for name, value in meaning.items() if not name.startswith(f"sampling.{key}.")
+            }
+            meaning[f"sampling.{key}"] = plain_data(getattr(self.sampling, key))
+        for name in self.parameters:
+            distribution = self._distributions[name]
+            numbers = {"distribution": distribution.kind} | distribution.numbers
+            meaning |= flatten(plain_data(numbers), f"parameters.{name}.")
+        # Each parameter takes its coordinate of a point by position.
+        meaning["parameters"] = list(self.parameters)
+        if self._vector is not None:
+            meaning["sampling.generating_vector"] = list(self._vector[: len(self._distributions)])
+        return meaning
+
+    def to_json(self) -> str:
+        """The job with its defaults and the text of its files. `job_from_json` reads it back."""
+        stored = {
+            "job": plain_data(self),
+            "files": self._texts,
+            "path": self._path and str(self._path),
+            "overrides": self._overrides,
+            "quantities": self._quantity_names,
+        }
+        return json.dumps(stored, indent=1, allow_nan=False)
+
+    @model_validator(mode="after")
+    def _resolve(self, info: ValidationInfo) -> Self:
+        origin = info.context or Origin(Files(Path()))
+        self._path, self._overrides = origin.path, origin.overrides
+        self._distributions = {name: parameter.build() for name, parameter in self.parameters.items()}
+        self._importance = (1.0,) * len(self.parameters)
+        self._resolve_model(origin)
+        vector = self.sampling.generating_vector
+        with blaming("sampling.generating_vector"):
+            self._vector = (
+                read_generating_vector(origin.files.read(vector), vector)
+                if isinstance(vector, str)
+                else vector
+            )
+        self._texts = origin.files.texts
+        self._match_tolerances()
+        with blaming(""):
+            SamplingSettings.of(self)
+        return self
+
+    def _resolve_model(self, origin: Origin) -> None:
+        self._quantity_names = origin.model_quantities
+
+    def _match_tolerances(self) -> None:
+        """Spell the quantities in tables of tolerances as the model does."""
+        for key in ("tolerance", "relative_tolerance"):
+            table = getattr(self.sampling, key)
+            for given in list(table) if isinstance(table, dict) else ():
+                name = given if given in self._quantity_names else known_key(given, self._quantity_names)
+                if name is None:
+                    cure = suggestion(given, self._quantity_names, "quantities")
+                    raise KeyProblem(
+                        f"sampling.{key}.{printable(given)}", f"there is no such quantity. {cure}"
+                    )
+                if name != given and name in table:
+                    raise KeyProblem(
+                        f"sampling.{key}.{name}", "is given twice, in two spellings. Remove one."
+                    )
+                table[name] = table.pop(given)
+
+
+class Job(SamplingJob):
+    """An optimal control problem on a random domain, and the campaign that samples it."""
+
+    definitions: Annotated[dict[str, Formula], named(limits.DEFINITIONS)] = Field(
+        default_factory=dict, description="Named formulas, in any order, usable in any other."
+    )
+    outlines: Annotated[dict[str, OutlineSection], named(limits.OUTLINES)] = Field(default_factory=dict)
+    random_fields: Annotated[dict[str, RandomFieldSection], named(limits.PARAMETERS)] = Field(
+        default_factory=dict
+    )
+    geometry: GeometrySection
+    problem: ProblemSection
+    exact: ExactSection | None = None
+    quantities: Annotated[dict[str, QuantitySection], named(limits.QUANTITIES)] = Field(default_factory=dict)
+    mesh: MeshSection
+    discretization: DiscretizationSection = Field(default_factory=DiscretizationSection)
+    solver: SolverSection = Field(default_factory=SolverSection)
+
+    _expressions: dict[str, Expression] = PrivateAttr(default_factory=dict)
+    _outline_digests: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.geometry.box)
+
+    def expression(self, key: str) -> Expression:
+        """The parsed formula at a key such as "problem.source", "exact.state" or "quantities.NAME"."""
+        if key not in self._expressions:
+            raise InputError(f"{key} is not in the job, or needs a Python function, which is never stored.")
+        return self._expressions[key]
+
+    def meaning(self) -> dict[str, Any]:
+        meaning = super().meaning()
+        names = Names([*"xyz", *self.parameter_names, *self.definitions, *self.outlines, *self.random_fields])
+        for key, formula in self._written_formulas():
+            meaning[key] = formula_meaning(formula, names)
+        for name, digest in self._outline_digests.items():
+            meaning[f"outlines.{name}.file"] = digest
+        # Stored samples hold their columns by position.
+        meaning["quantities"], meaning["random_fields"] = list(self.quantities), list(self.random_fields)
+        meaning["discretization.engine"] = self.discretization.chosen_engine
+        return meaning
+
+    def _written_formulas(self) -> Iterable[tuple[str, Formula]]:
+        formulas: dict[str, Formula | None] = {"geometry.level_set": self.geometry.level_set}
+        formulas |= {f"definitions.{name}": formula for name, formula in self.definitions.items()}
+        formulas |= {f"problem.{name}": getattr(self.problem, name) for name in _PROBLEM_FORMULAS}
+        formulas |= {f"exact.{name}": formula for name, formula in self.exact or ()}
+        for name, quantity in self.quantities.items():
+            formulas[f"quantities.{name}.{quantity.kind.replace('point', 'value')}"] = quantity.formula
+        return [(key, formula) for key, formula in formulas.items() if formula is not None]
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        # With an empty table in place of a missing one, the message names the keys to add.
+        missing = {
+            name: {} for name in ("geometry", "problem", "mesh") if known_key(name, map(str, given)) is None
+        }
+        return missing | {key: value for key, value in given.items() if (key, value) != ("exact", {})}
+
+    def _resolve_model(self, origin: Origin) -> None:
+        self._check_combinations()
+        self._quantity_names = (
+            *BUILT_IN_QUANTITIES,
+            *[ACTIVE_SHARE] * self.problem.bounded,
+            *self.quantities,
+        )
+        count = len(self.parameters) + sum(field.terms for field in self.random_fields.values())
+        if count > limits.PARAMETERS:
+            raise KeyProblem(
+                "random_fields",
+                f"with their terms the job has {count} parameters, and the limit is {limits.PARAMETERS}. "
+                "Use fewer terms.",
+            )
+        fields, outlines = build_random_fields(self), read_outlines(self, origin.files)
+        self._expressions = parse_formulas(self, outlines, fields)
+        self._outline_digests = {name: content_digest(outline.key) for name, outline in outlines.items()}
+        terms = [
+            term for field in fields.values() for term in zip(field.parameters, field.importance, strict=True)
+        ]
+        terms.sort(key=lambda term: -term[1])
+        coefficient = make_distribution("uniform", low=-1, high=1)
+        self._distributions |= {name: coefficient for name, _ in terms}
+        self._importance += tuple(importance for _, importance in terms)
+        neumann = self._expressions.get("problem.neumann")
+        if self.problem.neumann_where is None and neumann is not None and neumann.constant != 0:
+            raise KeyProblem(
+                "problem.neumann",
+                'would be ignored, as no boundary is Neumann. Say where it holds: neumann_where = "x > 0".',
+            )
+
+    def _check_combinations(self) -> None:
+        if self.mesh.cells is not None and len(self.mesh.cells) != self.dimension:
+            raise KeyProblem(
+                "mesh.cells", f"geometry.box has {self.dimension} axes. Give one count for each."
+            )
+        if self.problem.bounded and self.solver.method.endswith("gradient-descent"):
+            raise KeyProblem(
+                "solver.method",
+                f'{self.solver.method} cannot keep to control_bounds. Use "coupled" or "direct".',
+            )
+        for name, quantity in self.quantities.items():
+            if name in (*BUILT_IN_QUANTITIES, ACTIVE_SHARE, *self.parameters):
+                taken = "a parameter" if name in self.parameters else "a built-in quantity"
+                raise KeyProblem(f"quantities.{name}", f"is the name of {taken}. Choose another.")
+            if quantity.point is not None:
+                self._check_point(f"quantities.{name}.point", quantity.point)
+
+    def _check_point(self, key: str, point: tuple[float, ...]) -> None:
+        if len(point) != self.dimension:
+            raise KeyProblem(key, f"geometry.box has {self.dimension} axes. Give one coordinate for each.")
+        if not all(low <= at <= high for at, (low, high) in zip(point, self.geometry.box, strict=True)):
+            raise KeyProblem(key, "lies outside geometry.box. Choose a point inside the domain.")
