@@ -28,7 +28,7 @@ def main() -> None:
     # Ranks are the parallelism, and a threaded BLAS would make the last bits depend on the core count.
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
     try:
-        status = _run(sys.argv[1:] or ["--help"])
+        status = run_command(sys.argv[1:] or ["--help"])
         sys.stdout.flush()
     except KeyboardInterrupt:
         status = 130
@@ -73,7 +73,8 @@ def _global_options(
     pass
 
 
-def _run(arguments: list[str]) -> int:
+def run_command(arguments: list[str]) -> int:
+    """The exit status of a command line. Errors that we expect are printed without a traceback."""
     try:
         return build_app()(arguments, prog_name="parqmc", standalone_mode=False) or 0
     except typer.TyperException as error:
