@@ -6,6 +6,7 @@ from typing import NamedTuple
 from parqmc.errors import InputError
 
 _SEPARATORS = re.compile(r"[\s,;\[\]()\"']+")
+_ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[\[(])")
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,19})(?:\.0*)?")
 _SCIENTIFIC = re.compile(r"\+?[0-9]\.([0-9]{1,20})[eE]\+?([0-9]{1,2})")
 _OTHER_POINT_SETS = re.compile(
@@ -54,10 +55,10 @@ def _rows(text: str, name: str) -> list[_Row]:
     for line, content in enumerate(text.lstrip("\ufeff").splitlines(), start=1):
         if _OTHER_POINT_SETS.match(content.strip()):
             raise InputError(f"{name}, line {line}: this file is not for a rank-1 lattice. Use one that is.")
-        data = re.split(r"#|//|%", content, maxsplit=1)[0]
+        data = _ASSIGNMENT.sub("", re.split(r"#|//|%", content, maxsplit=1)[0])
         words = [word for word in _SEPARATORS.split(data.replace("\x1a", " ")) if word]
         numbers = [_whole_number(word) for word in words]
-        is_title = not rows and data.strip(" \t\"'")[:1].isalpha() and "[" not in data
+        is_title = not rows and data.strip(" \t\"'")[:1].isalpha()
         if not words or is_title:
             continue
         if None in numbers:
