@@ -1,0 +1,16 @@
+"""How a campaign tells its caller what it is doing. The campaign itself prints nothing."""
+
+from typing import Any
+
+
+class Listener:
+    """Ignores everything; override what you want to hear. Only rank 0's listener is called."""
+
+    def message(self, text: str) -> None:
+        """Something that explains a wait or a change of course."""
+
+    def warning(self, text: str) -> None:
+        """Something that may make the result wrong, or that cost work."""
+
+    def progress(self, summary: dict[str, Any]) -> None:
+        """The summary so far: after each round, and several times a second."""

@@ -1,0 +1,95 @@
+"""The master's loop: deal out each round of samples, solve some, and gather the rest."""
+
+import time
+from collections import deque
+
+from parqmc.campaign.batches import Batch, Position, Reply, Span, solve_batch
+from parqmc.campaign.ledger import Ledger, position_of
+from parqmc.campaign.messages import Cancel, Stopping
+from parqmc.campaign.recorder import Recorder
+from parqmc.campaign.scheduler import Scheduler
+from parqmc.campaign.stopping import Stop
+from parqmc.campaign.team import Team
+from parqmc.sampling.integrand import Model
+
+MASTER_SOLVES_UP_TO = 16
+"""Ranks. With more, one more solver gains little, and answering at once gains more."""
+
+_NUMBERS_IN_A_BATCH = 2**16
+_OVERRUN = 3.0
+_EVERYTHING: Position = (-1, 0)
+
+
+class Master:
+    def __init__(
+        self, team: Team, model: Model, ledger: Ledger, recorder: Recorder, stop: Stop, parameters: int
+    ) -> None:
+        self._team, self._model, self._stop = team, model, stop
+        self._ledger, self._recorder = ledger, recorder
+        largest_batch = max(1, _NUMBERS_IN_A_BATCH // (parameters + len(model.quantities)))
+        self._scheduler = Scheduler(team.workers, team.size <= MASTER_SOLVES_UP_TO, largest_batch)
+        self._sent: dict[int, deque[Batch]] = {rank: deque() for rank in team.workers}
+
+    def run(self) -> None:
+        """Work until the plan has a verdict, a failure ends it, or it is told to stop."""
+        while self._scheduler.cutoff is None and (spans := self._ledger.missing()):
+            for span in spans:
+                self._scheduler.add(span)
+            self._run_round()
+            self._recorder.tell()
+
+    def _run_round(self) -> None:
+        changed = True
+        while not self._scheduler.finished:
+            if changed:
+                self._deal()
+            changed = not self._team.receiving and self._solve_own()
+            changed |= self._collect()
+            self._cancel_if_ending()
+            self._recorder.tick()
+            if not changed:
+                self._team.nap()
+
+    def _deal(self) -> None:
+        for rank, span in self._scheduler.deal(time.monotonic()):
+            batch = self._batch(span)
+            self._sent[rank].append(batch)
+            self._team.send(rank, batch)
+
+    def _solve_own(self) -> bool:
+        span = self._scheduler.take_own(time.monotonic())
+        if span is None:
+            return False
+        self._recorder.tick(away=self._scheduler.seconds(span))
+        batch = self._batch(span)
+        self._settle(batch, solve_batch(self._model, batch, self._stop, lambda: True))
+        return True
+
+    def _collect(self) -> bool:
+        messages = self._team.receive()
+        for rank, message in messages:
+            if isinstance(message, Stopping):
+                self._stop.request(message.reason)
+            else:
+                self._scheduler.answered(rank, time.monotonic())
+                self._settle(self._sent[rank].popleft(), message)
+        return bool(messages)
+
+    def _batch(self, span: Span) -> Batch:
+        omega = self._ledger.planner.omega(span.level, span.start, span.stop)
+        return Batch(span, omega, _OVERRUN * self._scheduler.batch_seconds)
+
+    def _settle(self, batch: Batch, reply: Reply) -> None:
+        self._scheduler.settle(batch.span, self._ledger.record(batch, reply), reply.seconds)
+
+    def _cancel_if_ending(self) -> None:
+        """After a failure, the samples before it are still solved: one of them may fail too."""
+        failure = self._ledger.ending_failure
+        cutoff = _EVERYTHING if self._stop.due() else position_of(failure) if failure else None
+        if cutoff is None or cutoff == self._scheduler.cutoff:
+            return
+        self._scheduler.cancel(cutoff)
+        for rank in self._team.workers:
+            self._team.send(rank, Cancel(cutoff))
+        if self._ledger.unsaved:  # before waiting for anyone: a kill may be close behind a signal
+            self._recorder.checkpoint()

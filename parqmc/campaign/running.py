@@ -1,0 +1,218 @@
+"""Running a campaign from start to end, on every rank."""
+
+import json
+import math
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from parqmc.campaign.failures import failure_error
+from parqmc.campaign.identity import digest, installed_versions
+from parqmc.campaign.ledger import Ledger
+from parqmc.campaign.listener import Listener
+from parqmc.campaign.master import Master
+from parqmc.campaign.memory import host_memory, rank_memory
+from parqmc.campaign.messages import Deadline, End, Goodbye, Hello
+from parqmc.campaign.reading import results_of
+from parqmc.campaign.recorder import Recorder
+from parqmc.campaign.results import Results
+from parqmc.campaign.snapshot import Header
+from parqmc.campaign.stopping import Interrupted, Stop, slurm_seconds_left
+from parqmc.campaign.store import Store
+from parqmc.campaign.summary import RunRecord
+from parqmc.campaign.team import Team, portable_error
+from parqmc.campaign.worker import Worker
+from parqmc.errors import InputError, SampleError
+from parqmc.jit import announcing_compilation
+from parqmc.job.spec import SamplingJob
+from parqmc.sampling.integrand import Model
+from parqmc.sampling.plan import Planner
+
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Outcome(NamedTuple):
+    summary: dict[str, Any]
+    results: Results | None
+    """On rank 0 only."""
+
+
+def run_campaign(
+    job: SamplingJob,
+    model: Model,
+    folder: Path | str | None,
+    *,
+    comm: Any | None = None,
+    time_limit: float | None = None,
+    listener: Listener | None = None,
+    stop: Stop | None = None,
+) -> Outcome:
+    """Run a campaign, or carry on the one in `folder`; with None, nothing is written.
+
+    Every rank of `comm` (by default the launcher's world) calls this with its own copy of the job and the
+    model, and every rank raises if the campaign fails. A signal or the time limit, in seconds, ends it with
+    the status "stopped". Pass a `stop` that you have entered to catch signals from an earlier moment on.
+    """
+    started = time.monotonic()
+    with ExitStack() as stack:
+        stop = stop or stack.enter_context(Stop())
+        team = stack.enter_context(Team(comm))
+        stack.enter_context(_one_thread())
+        hello = Hello(socket.gethostname(), host_memory(), digest(job.meaning(), model.quantities))
+        if team.rank:
+            team.send(0, hello)
+            end = Worker(team, model, stop).serve()
+            if end.error is not None:
+                raise end.error
+            return Outcome(end.summary or {}, None)
+        try:
+            ranks = [hello, *_gather(team, Hello)]
+            _set_deadline(team, stop, time_limit, started)
+            run = RunRecord(job.name, team.size, started)
+            path = None if folder is None else Path(folder)
+            results = _lead(team, ranks, job, model, path, run, stop, listener or Listener())
+        except BaseException as error:
+            _dismiss(team, End(None, portable_error(error)))
+            raise
+        _dismiss(team, End(results.summary))
+        return Outcome(results.summary, results)
+
+
+def _lead(
+    team: Team,
+    ranks: list[Hello],
+    job: SamplingJob,
+    model: Model,
+    folder: Path | None,
+    run: RunRecord,
+    stop: Stop,
+    listener: Listener,
+) -> Results:
+    ledger = _new_ledger(ranks, job, model)
+    header = Header(
+        job=json.loads(job.to_json()),
+        meaning=json.loads(json.dumps(job.meaning())),
+        parameter_names=list(job.parameter_names),
+        quantity_names=list(model.quantities),
+        versions=installed_versions(),
+    )
+    with ExitStack() as stack:
+        store = None if folder is None else stack.enter_context(Store(folder, listener))
+        if store is not None:
+            _resume(store, header, ledger, run, listener)
+        recorder = Recorder(ledger, run, header, store, listener, job.campaign.checkpoint_seconds)
+        recorder.checkpoint()  # shows that the folder can be written before any time is spent
+        try:
+            if ledger.ending_failure is None and ledger.missing() and _prepare(model, run, stop, listener):
+                Master(team, model, ledger, recorder, stop, len(job.parameter_names)).run()
+            if failure := ledger.ending_failure:
+                raise failure_error(job, failure, ledger.fault_of(failure))
+        except (InputError, SampleError) as error:
+            run.status, run.error = "failed", str(error)
+            listener.progress(recorder.finish().header.summary)
+            raise
+        if ledger.planner.verdict and not ledger.missing():
+            run.status = ledger.planner.verdict
+        else:
+            run.status, run.stop_reason = "stopped", stop.reason
+        return results_of(recorder.finish(), job, folder)
+
+
+def _new_ledger(ranks: list[Hello], job: SamplingJob, model: Model) -> Ledger:
+    for number, rank in enumerate(ranks):
+        if rank.identity != ranks[0].identity:
+            raise InputError(
+                f"Rank {number} has another job or model than rank 0. Give every rank the same one, "
+                "or give each its own communicator."
+            )
+    memory = rank_memory(ranks)
+    if model.memory(0) > memory:
+        raise InputError(
+            f"One sample needs about {model.memory(0) / 1e9:.2g} GB of memory, and each rank has "
+            f"{memory / 1e9:.2g} GB. Use fewer ranks on each node, or a coarser mesh."
+        )
+    return Ledger(job, Planner(job, model, memory), len(model.quantities), ranks[0].memory)
+
+
+def _resume(store: Store, header: Header, ledger: Ledger, run: RunRecord, listener: Listener) -> None:
+    contents = store.open(header)
+    if contents.header is None:
+        return
+    ledger.restore(contents)
+    run.earlier_seconds = contents.header.summary["total_seconds"]
+    held = sum(table.count for table in ledger.tables if ledger.counts_as_sample(table.level))
+    listener.message(f"Carrying on from the {held:,} samples in {store.folder}.")
+    changes = [
+        f"{name} {was} → {header.versions[name]}"
+        for name, was in contents.header.versions.items()
+        if header.versions.get(name, was) != was
+    ]
+    if changes:
+        listener.warning(f"Versions have changed ({', '.join(changes)}), so the last digits may too.")
+
+
+def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> bool:
+    """Compile before any worker evaluates, so that only one rank does. False if a signal came first."""
+    try:
+        stop.busy_since = time.monotonic()
+        if stop.reason is None:
+            text = "Compiling the kernels. This happens once, and takes up to a minute."
+            with announcing_compilation(lambda: listener.message(text)):
+                model.prepare()
+            run.warnings += getattr(model, "warnings", list)()
+        stop.busy_since = math.inf
+    except (Exception, Interrupted):
+        stop.busy_since = math.inf
+        if not stop.interrupted:
+            raise
+    for warning in run.warnings:
+        listener.warning(warning)
+    return stop.reason is None
+
+
+def _set_deadline(team: Team, stop: Stop, time_limit: float | None, started: float) -> None:
+    if time_limit is not None:
+        stop.set_deadline(started + time_limit, "it reached its time limit")
+    if (left := slurm_seconds_left()) is not None:
+        stop.set_deadline(time.monotonic() + left, "the SLURM job is about to end")
+    if stop.deadline < math.inf:
+        for rank in team.workers:
+            team.send(rank, Deadline(stop.deadline - time.monotonic(), stop.deadline_reason))
+
+
+def _gather(team: Team, kind: type) -> list[Any]:
+    """Wait for each worker's message of this kind, and drop all others."""
+    messages: dict[int, Any] = {}
+    while True:
+        messages.update((rank, message) for rank, message in team.receive() if isinstance(message, kind))
+        if len(messages) == len(team.workers):
+            return [messages[rank] for rank in team.workers]
+        team.nap()
+
+
+def _dismiss(team: Team, end: End) -> None:
+    for rank in team.workers:
+        team.send(rank, end)
+    _gather(team, Goodbye)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """One BLAS thread a rank: in the libraries that are loaded, and in those that a model loads later."""
+    theirs = {name: os.environ.get(name) for name in _THREAD_COUNTS}
+    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        for name, value in theirs.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

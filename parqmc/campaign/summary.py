@@ -1,0 +1,68 @@
+"""The contents of summary.json."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from parqmc.campaign.ledger import Ledger
+from parqmc.campaign.snapshot import FORMAT_VERSION
+
+
+@dataclass
+class RunRecord:
+    """What is true of this run, and not of the campaign's samples."""
+
+    name: str
+    ranks: int
+    started: float
+    earlier_seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    status: str = "running"
+    stop_reason: str | None = None
+    error: str | None = None
+
+
+def summarise(ledger: Ledger, run: RunRecord) -> dict[str, Any]:
+    estimates = ledger.planner.estimates()
+    finished = run.status == ledger.planner.verdict
+    # A folder may hold more than a finished campaign rests on, if its tolerance was once tighter.
+    rows = estimates.used if finished else [table.capacity for table in ledger.tables]
+    tables = list(zip(ledger.tables, rows, strict=False))
+    failed = sum(1 for each in ledger.skipped if each.level < len(rows) and each.index < rows[each.level])
+    held = sum(table.count for table, _ in tables if ledger.counts_as_sample(table.level))
+    wanted = sum(count for level, count in enumerate(ledger.planner.wanted) if ledger.counts_as_sample(level))
+    bias = {"warning": _bias_warning(estimates.failed)} if estimates.failed else {}
+    seconds = time.monotonic() - run.started
+    return {
+        "name": run.name,
+        "status": run.status,
+        "samples": estimates.samples if finished else held,
+        "computed_this_run": ledger.computed,
+        "failed": max(failed, int(ledger.ending_failure is not None)),
+        "retried": sum(int(np.count_nonzero(table.columns["retried"][:stop])) for table, stop in tables),
+        "ranks": run.ranks,
+        "seconds": seconds,
+        "total_seconds": run.earlier_seconds + seconds,
+        "samples_wanted": wanted,
+        "samples_in_estimate": estimates.samples,
+        "error_ratio": estimates.error_ratio,
+        "quantities": {name: figures | bias for name, figures in estimates.quantities.items()},
+        "levels": estimates.levels,
+        "notes": [*run.warnings, *estimates.notes],
+        "stop_reason": run.stop_reason,
+        "error": run.error,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def history(ledger: Ledger) -> list[dict[str, Any]]:
+    return [
+        {"samples": each.samples, "quantities": each.quantities, "levels": each.levels}
+        for each in ledger.planner.history
+    ]
+
+
+def _bias_warning(failed: int) -> str:
+    return f"may be biased: {failed} failed sample{'s were' if failed > 1 else ' was'} left out"
