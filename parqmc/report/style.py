@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from parqmc.errors import InputError
+from parqmc.report.digits import superscript
 from parqmc.report.files import replacing
 
 INK = "#1f2933"
@@ -52,13 +55,14 @@ _SETTINGS: dict[Any, Any] = {
         for key, value in {"color": "#aab3bc", "labelcolor": MUTED, "labelsize": 8.5}.items()
     },
 }
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
 @contextmanager
 def styled() -> Iterator[None]:
     """Build figures inside this, as `with styled():` or under `@styled()`."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+    # From the defaults: a user's matplotlibrc, say with a dark background, would clash with these colours.
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         # A name in a script that the font lacks still gets its plot.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         yield
@@ -69,11 +73,17 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def picture_format(path: Path) -> str:
+    """The format that the suffix names. Call it before long work, so that a bad name costs nothing."""
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in _PICTURE_FORMATS:
+        raise InputError(f"Cannot tell a picture format from {path}: end the name in .png, .svg or .pdf.")
+    return kind
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure in the format that the suffix names, or raise an error that gives the cause."""
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf", "jpg", "jpeg"):
-        raise InputError(f"Cannot tell a picture format from {path}: end the name in .png, .svg or .pdf.")
+    kind = picture_format(path)
     with styled(), replacing(path) as partial:
         figure.savefig(partial, format=kind)
 
@@ -91,7 +101,16 @@ def label_powers(axis: Axis, base: int = 10) -> None:
     """Label a logarithmic axis 10⁻³ or 2⁸ in plain text, which draws much faster than mathtext."""
 
     def label(value: float, _position: int) -> str:
-        return f"{base}{str(round(math.log(value, base))).translate(_SUPERSCRIPTS)}" if value > 0 else ""
+        return f"{base}{superscript(round(math.log(value, base)))}" if value > 0 else ""
 
     axis.set_major_formatter(FuncFormatter(label))
     axis.set_minor_formatter(NullFormatter())
+
+
+def reference_slope(axes: Axes, x: tuple[float, float], y: float, slope: float, label: str) -> None:
+    """On log-log axes, a dashed line of this slope from (x[0], y) to x[1], labelled at its end."""
+    end = y * (x[1] / x[0]) ** slope
+    axes.plot(x, (y, end), color=MUTED, linestyle=(0, (4, 3)), linewidth=0.8, zorder=1)
+    axes.annotate(
+        label, (x[1], end), (3, 0), textcoords="offset points", color=MUTED, fontsize=8, va="center"
+    )

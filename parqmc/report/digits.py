@@ -1,0 +1,90 @@
+"""Numbers for people: only the digits that an error earns."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+UNKNOWN = "–"
+
+_UNJUDGED_DIGITS = 6
+"""For a value whose error is zero or not known."""
+_MOST_DIGITS = 15
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_EXACT = Context(prec=700)
+
+
+def earned(value: float | None, error: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
+    """The value, down to the last digit that `short` shows of its error: 1.1127 for an error of 0.0004."""
+    if value is None or math.isnan(value):
+        return UNKNOWN
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if not _is_positive(error):
+        return _written(Decimal(f"{value:.{_UNJUDGED_DIGITS}g}"))
+    return _written(_rounded(value, _last_place(value, error or 0.0), rounding))
+
+
+def short(error: float | None) -> str:
+    """An error, rounded up to one digit, or to two if the first is 1 or 2."""
+    if error is None or not _is_positive(error):
+        return earned(error, None)
+    return _written(_rounded(error, _last_place(error, error), ROUND_CEILING))
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """Such as 1.1127 ± 0.0004 or (3.20 ± 0.15)×10⁻⁷; the value alone if no error is known."""
+    if value is None or error is None or not (math.isfinite(value) and _is_positive(error)):
+        return earned(value, None)
+    place = _last_place(value, error)
+    pair = _rounded(value, place, ROUND_HALF_EVEN), _rounded(error, place, ROUND_CEILING)
+    power = _power(max(pair, key=abs))
+    text = " ± ".join(_plain(number.scaleb(-power)) for number in pair)
+    return f"({text})×10{superscript(power)}" if power else text
+
+
+def span(low: float, high: float) -> str:
+    """An interval, rounded outwards to the digits that its width earns. An end may be infinite."""
+    half = (high - low) / 2
+    if math.isinf(half) and math.isfinite(end := min(low, high, key=abs)):
+        half = abs(end) / 200
+        return (
+            f"≤ {earned(end, half, ROUND_CEILING)}" if end == high else f"≥ {earned(end, half, ROUND_FLOOR)}"
+        )
+    return f"{earned(low, half, ROUND_FLOOR)} to {earned(high, half, ROUND_CEILING)}"
+
+
+def superscript(number: int) -> str:
+    return str(number).translate(_SUPERSCRIPTS)
+
+
+def _is_positive(error: float | None) -> bool:
+    return error is not None and 0 < error < math.inf
+
+
+def _last_place(value: float, error: float) -> int:
+    """The power of ten of the last digit to show."""
+    leading = Decimal(f"{error:.12g}")
+    place = leading.adjusted() - (leading.as_tuple().digits[0] < 3)
+    return max(place, Decimal(value).adjusted() - _MOST_DIGITS + 1) if value else place
+
+
+def _rounded(value: float, place: int, rounding: str) -> Decimal:
+    # From the decimal digits: in binary 0.001 is a little more, and would be rounded up to 0.0011.
+    exact = Decimal(f"{value:.{_MOST_DIGITS}g}")
+    return exact.quantize(Decimal(1).scaleb(place), rounding, _EXACT)
+
+
+def _power(number: Decimal) -> int:
+    """The power of ten to take out; 0 where the number reads well without, and pads no digits with zeros."""
+    padding = int(number.as_tuple().exponent)
+    return 0 if -5 < number.adjusted() < 7 and (padding <= 0 or number.adjusted() < 4) else number.adjusted()
+
+
+def _written(number: Decimal) -> str:
+    power = _power(number)
+    if power and not number:
+        return "0"
+    return _plain(number.scaleb(-power)) + (f"×10{superscript(power)}" if power else "")
+
+
+def _plain(number: Decimal) -> str:
+    return ("−" if number < 0 else "") + f"{abs(number):f}"
