@@ -1,0 +1,35 @@
+"""Whether the optional libraries are installed, found out without the cost of importing them."""
+
+import importlib.util
+
+from parqmc.errors import InputError
+
+
+def require() -> None:
+    """Raise InputError unless the ngsxfem engine can run."""
+    _require(
+        ("ngsolve", "xfem"),
+        "The ngsxfem engine, which orders 2 and 3 use,",
+        'set discretization.order = 1 and discretization.engine = "compiled"',
+    )
+
+
+def require_netgen() -> None:
+    """Raise InputError unless Netgen can make meshes."""
+    _require(("netgen",), 'mesh.kind = "netgen"', 'set mesh.kind = "grid"')
+
+
+def _require(modules: tuple[str, ...], feature: str, alternative: str) -> None:
+    missing = [module for module in modules if not _installed(module)]
+    if missing:
+        raise InputError(
+            f"{feature} needs {' and '.join(missing)}, which this Python does not have. "
+            f"Run `pip install ngsolve xfem` (there are no wheels for Linux on ARM), or {alternative}."
+        )
+
+
+def _installed(module: str) -> bool:
+    try:
+        return importlib.util.find_spec(module) is not None
+    except ImportError:
+        return False

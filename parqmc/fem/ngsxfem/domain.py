@@ -1,0 +1,105 @@
+"""One sample's cut domain: its cells and unknowns, its curved map, and quadrature on its pieces."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from parqmc.fem.ngsxfem.background import Background, BoxFacets
+from parqmc.fem.ngsxfem.basis import reference_rule
+from parqmc.fem.ngsxfem.batch import Batch
+from parqmc.fem.ngsxfem.pieces import Pieces, inner_facet_parts, inner_parts, interfaces, whole_cells
+from parqmc.matrices import Hierarchy
+
+_POINTS_PER_BATCH = 2**15
+
+
+class CutDomain:
+    """D = Ψ({φ < 0}) for a piecewise linear φ and the map Ψ(x) = x + displacement(x)."""
+
+    def __init__(self, background: Background, phi: np.ndarray) -> None:
+        self.background = background
+        self.phi = phi
+        self.displacement: np.ndarray | None = None
+        """Its coefficients (nodes, dim), above order 1. They are set before any rule is asked for."""
+        inside = phi[background.mesh.cells] < 0
+        self.active = inside.any(axis=1)
+        self.cut = self.active & ~inside.all(axis=1)
+        facets = background.box_facets
+        reached = inside[facets.cells].sum(axis=1) > inside[facets.cells, facets.opposite]
+        self.box_facets = BoxFacets(*(column[reached] for column in facets))
+        self.nodes = np.flatnonzero(self._nodes_of(self.active))
+        """Each unknown's node in the background space."""
+        self.unknowns = np.full(background.node_count, -1)
+        """Each node's unknown, or −1."""
+        self.unknowns[self.nodes] = np.arange(len(self.nodes))
+
+    def hierarchy(self) -> Hierarchy:
+        bordering = self._nodes_of(self.cut) | self._nodes_of(self.box_facets.cells)
+        return Hierarchy(self.nodes.astype(np.int32), bordering[self.nodes], self.background.parents)
+
+    def interior(self) -> Iterator[Batch]:
+        """The rule on D."""
+        for pieces in self._interior_pieces:
+            yield from self._batches(pieces)
+
+    def interface(self) -> Iterator[Batch]:
+        """The rule on the part of ∂D where φ = 0."""
+        return self._batches(self._interface_pieces)
+
+    def box_sides(self) -> Iterator[Batch]:
+        """The rule on the part of ∂D that lies on the box."""
+        cells, opposite, _ = self.box_facets
+        if len(cells):
+            yield from self._batches(inner_facet_parts(cells, opposite, self._phi_of(cells)))
+
+    def batch(
+        self,
+        cells: np.ndarray,
+        reference: np.ndarray,
+        weights: np.ndarray | None = None,
+        normals: np.ndarray | None = None,
+    ) -> Batch:
+        """These points (cells or 1, points, dim), in reference coordinates, of these cells."""
+        nodes = self.background.cell_nodes[cells]
+        moves = None if self.displacement is None else self.displacement[nodes]
+        return Batch(self.background, cells, self.unknowns[nodes], moves, reference, weights, normals)
+
+    def _batches(self, pieces: Pieces) -> Iterator[Batch]:
+        barycentric, weights = reference_rule(pieces.corners.shape[1] - 1, self.background.degree)
+        step = _POINTS_PER_BATCH // len(weights)
+        for start in range(0, len(pieces.cells), step):
+            chunk = pieces.take(slice(start, start + step))
+            yield self.batch(
+                chunk.cells,
+                barycentric @ chunk.corners,
+                weights=chunk.measures()[:, None] * weights,
+                normals=chunk.normals,
+            )
+
+    @cached_property
+    def _interior_pieces(self) -> list[Pieces]:
+        """Straight cells come apart from curved ones, as they need only one Jacobian each."""
+        cut, whole = np.flatnonzero(self.cut), np.flatnonzero(self.active & ~self.cut)
+        curved = np.zeros(len(whole), bool)
+        if self.displacement is not None:
+            curved = self.displacement.any(axis=1)[self.background.cell_nodes[whole]].any(axis=1)
+        dimension = self.background.mesh.dimension
+        return [
+            whole_cells(whole[~curved], dimension),
+            whole_cells(whole[curved], dimension),
+            inner_parts(cut, self._phi_of(cut)),
+        ]
+
+    @cached_property
+    def _interface_pieces(self) -> Pieces:
+        cut = np.flatnonzero(self.cut)
+        return interfaces(cut, self._phi_of(cut))
+
+    def _nodes_of(self, cells: np.ndarray) -> np.ndarray:
+        mask = np.zeros(self.background.node_count, bool)
+        mask[self.background.cell_nodes[cells]] = True
+        return mask
+
+    def _phi_of(self, cells: np.ndarray) -> np.ndarray:
+        return self.phi[self.background.mesh.cells[cells]]

@@ -1,0 +1,41 @@
+"""One sample's way through ngsxfem."""
+
+import numpy as np
+
+from parqmc.fem.data import Data
+from parqmc.fem.level_set import LevelSet
+from parqmc.fem.mesh import Mesh
+from parqmc.fem.ngsxfem.background import Background
+from parqmc.fem.ngsxfem.curving import displacement
+from parqmc.fem.ngsxfem.domain import CutDomain
+from parqmc.fem.ngsxfem.forms import Forms
+from parqmc.fem.ngsxfem.library import undisturbed
+from parqmc.fem.ngsxfem.pointwise import Formulas, PointwiseTerms
+from parqmc.fem.ngsxfem.system import NgsxfemSystem
+from parqmc.fem.problem import Discretization, Problem
+
+
+class NgsxfemEngine:
+    """Cut elements of order 1 to 3 with Nitsche's terms and a ghost penalty; curved above order 1."""
+
+    def __init__(self, mesh: Mesh, problem: Problem, discretization: Discretization) -> None:
+        self._mesh, self._discretization = mesh, discretization
+        self._level_set = LevelSet(mesh, problem)
+        self._between_vertices = Data(mesh, {"geometry.level_set": problem.level_set}, problem.parameters)
+        self._formulas = Formulas(mesh, problem)
+        with undisturbed():
+            self._background = Background(mesh, discretization.order)
+            self._forms = Forms(self._background, discretization)
+
+    def assemble(self, omega: np.ndarray) -> NgsxfemSystem:
+        with undisturbed():
+            domain = CutDomain(self._background, self._level_set(omega))
+            if self._discretization.order > 1:
+                program = self._between_vertices.program
+                domain.displacement = displacement(domain, lambda points: program(points, omega)[0])
+            terms = PointwiseTerms(domain, self._formulas, self._discretization, omega)
+            pencil = self._forms.assemble(domain, terms.by_cell())
+            terms.complete(pencil)
+        return NgsxfemSystem(
+            self._mesh, domain.phi, pencil, terms.d, terms.b, terms.target_squared, domain.hierarchy(), domain
+        )

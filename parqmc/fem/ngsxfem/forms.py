@@ -1,0 +1,126 @@
+"""K and M as ngsxfem assembles them, for coefficients that are constant on each cell."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parqmc.fem.ngsxfem.background import Background, entries
+from parqmc.fem.ngsxfem.domain import CutDomain
+from parqmc.fem.ngsxfem.library import ng, xfem
+from parqmc.fem.problem import Discretization
+from parqmc.matrices import Index, Pencil
+
+
+class CellCoefficients(NamedTuple):
+    """One value on each cell of the background mesh."""
+
+    diffusion: np.ndarray
+    reaction: np.ndarray
+    dirichlet: np.ndarray
+    """The diffusion on the cell's part of the interface if that lies in Γ_D, and else zero."""
+    neumann: np.ndarray
+    """The same for Γ_N."""
+    ghost: np.ndarray
+    """The mean of a + c·h² over the cell's part of D."""
+
+
+class Forms:
+    """Built once, because NGSolve objects made for each sample make memory grow. A sample refills them."""
+
+    def __init__(self, background: Background, discretization: Discretization) -> None:
+        self._background = background
+        mesh = background.ngsolve_mesh
+        self._phi = ng.GridFunction(ng.H1(mesh, order=1))
+        self._deformation = None
+        if background.order > 1:
+            self._deformation = ng.GridFunction(ng.H1(mesh, order=background.order, dim=mesh.dim))
+        self._active, self._cut = ng.BitArray(mesh.ne), ng.BitArray(mesh.ne)
+        self._ghost_facets = ng.BitArray(mesh.nfacet)
+        constants = ng.L2(mesh, order=0)
+        self._coefficients = CellCoefficients(*(ng.GridFunction(constants) for _ in CellCoefficients._fields))
+        self._h = ng.GridFunction(constants)
+        entries(self._h)[:] = background.mesh.sizes / background.length
+        self._K, self._M = self._build(discretization)
+
+    def assemble(self, domain: CutDomain, coefficients: CellCoefficients) -> Pencil:
+        """K and M on the domain's unknowns."""
+        length, dimension = self._background.length, self._background.mesh.dimension
+        self._place(domain)
+        in_its_units = coefficients._replace(reaction=coefficients.reaction * length**2)
+        for function, values in zip(self._coefficients, in_its_units, strict=True):
+            entries(function)[:] = values
+        for form in (self._K, self._M):
+            form.Assemble(reallocate=True)
+        # Both forms have the same restrictions, and so the same pattern.
+        K, columns, starts = (np.asarray(array) for array in self._K.mat.CSR())
+        M = np.asarray(self._M.mat.CSR()[0])
+        lengths = np.diff(starts).astype(np.int64)
+        kept = np.repeat(domain.unknowns >= 0, lengths)
+        return Pencil(
+            np.concatenate([[0], lengths[domain.nodes].cumsum()]).astype(Index),
+            domain.unknowns[columns[kept]].astype(Index),
+            K[kept] * length ** (dimension - 2),
+            M[kept] * length**dimension,
+        )
+
+    def _build(self, chosen: Discretization) -> tuple[Any, Any]:
+        space, order = self._background.space, self._background.order
+        curved = {} if self._deformation is None else {"deformation": self._deformation}
+        degree = 2 if order == 1 else self._background.degree
+        dx = xfem.dCut(self._phi, xfem.NEG, order=degree, definedonelements=self._active, **curved)
+        ds = xfem.dCut(self._phi, xfem.IF, order=degree, definedonelements=self._cut, **curved)
+        w, v = space.TnT()
+        grad, n, h = ng.grad, ng.Normalize(ng.grad(self._phi)), self._h
+        a, c, a_dirichlet, a_neumann, _ = self._coefficients
+        dn_w, dn_v = grad(w) * n, grad(v) * n
+        nitsche = chosen.nitsche * order**2 / h * w * v - dn_w * v - dn_v * w
+
+        K, M = self._new_form(), self._new_form()
+        K += (a * (grad(w) * grad(v)) + c * w * v).Compile() * dx
+        K += (a_dirichlet * nitsche + a_neumann * chosen.neumann_penalty * h * dn_w * dn_v).Compile() * ds
+        K += self._ghost_penalty(chosen.ghost_penalty, w, v)
+        M += w * v * dx
+        return K, M
+
+    def _ghost_penalty(self, gamma: float, w: Any, v: Any) -> Any:
+        """Jumps of ∂ₙ at order 1. Above it, the gap between two cells' polynomials, over both cells."""
+        h, scale = self._h, self._coefficients.ghost
+        if self._deformation is None:
+            n = ng.specialcf.normal(self._background.mesh.dimension)
+            jump_w, jump_v = ((ng.grad(each) - ng.grad(each.Other())) * n for each in (w, v))
+            weight = gamma * (h + h.Other()) / 2 * (scale + scale.Other()) / 2
+            facets = ng.dx(skeleton=True, definedonelements=self._ghost_facets)
+            return (weight * jump_w * jump_v).Compile() * facets
+        patches = xfem.dFacetPatch(definedonelements=self._ghost_facets, deformation=self._deformation)
+        return gamma * scale / h**2 * (w - w.Other()) * (v - v.Other()) * patches
+
+    def _new_form(self) -> Any:
+        return xfem.RestrictedBilinearForm(
+            self._background.space,
+            element_restriction=self._active,
+            facet_restriction=self._ghost_facets,
+            check_unused=False,
+        )
+
+    def _place(self, domain: CutDomain) -> None:
+        background = self._background
+        # ngsxfem takes |φ| < 1e-14 for zero, so the least value that it cuts by is scaled to one.
+        on_cut_cells = background.mesh.cells[domain.cut]
+        values = domain.phi[on_cut_cells]
+        phi = entries(self._phi)
+        phi[:] = np.sign(domain.phi)
+        phi[on_cut_cells] = values / np.abs(values).min(initial=np.inf)
+        if self._deformation is not None and domain.displacement is not None:
+            entries(self._deformation)[:] = domain.displacement.ravel() / background.length
+        _overwrite(self._active, ng.BitArray(domain.active.tolist()))
+        _overwrite(self._cut, ng.BitArray(domain.cut.tolist()))
+        facets = xfem.GetFacetsWithNeighborTypes(
+            background.ngsolve_mesh, a=self._active, b=self._cut, bnd_val_a=False, bnd_val_b=False
+        )
+        _overwrite(self._ghost_facets, facets)
+
+
+def _overwrite(bits: Any, new: Any) -> None:
+    """In place, since the forms hold on to these very arrays."""
+    bits.Clear()
+    bits |= new

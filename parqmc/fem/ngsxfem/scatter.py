@@ -1,0 +1,35 @@
+"""Sums of integrals over a batch's cells into the matrices and vectors of the unknowns."""
+
+from functools import cached_property
+
+import numpy as np
+
+from parqmc.fem.ngsxfem.batch import Batch
+from parqmc.matrices import Pencil
+
+
+def add_vector(vector: np.ndarray, batch: Batch, factor: np.ndarray, functions: np.ndarray) -> None:
+    """vector[i] += ∫ factor·functions_i, for values (cells, points) and (cells, points, shape functions)."""
+    integrals = (batch.weights * factor)[:, None] @ functions
+    np.add.at(vector, batch.unknowns.ravel(), integrals.ravel())
+
+
+class Scatter:
+    """A matrix, given by its values on the pencil's pattern, that integrals are added to."""
+
+    def __init__(self, pencil: Pencil, values: np.ndarray) -> None:
+        self._pencil, self._values = pencil, values
+        self._size = len(pencil.starts) - 1
+
+    def add(self, batch: Batch, factor: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+        """matrix[i, j] += ∫ factor·left_i·right_j, for values shaped as in `add_vector`."""
+        if factor.any():
+            integrals = ((batch.weights * factor)[..., None] * left).mT @ right
+            keys = batch.unknowns[:, :, None] * self._size + batch.unknowns[:, None, :]
+            np.add.at(self._values, np.searchsorted(self._keys, keys.ravel()), integrals.ravel())
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        """row·size + column of each entry. They rise."""
+        rows = np.repeat(np.arange(self._size), np.diff(self._pencil.starts))
+        return rows * self._size + self._pencil.columns
