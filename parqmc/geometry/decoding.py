@@ -15,7 +15,7 @@ _MARKS = (
 
 
 def decode_text(data: bytes, name: str) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with plain newlines and no byte-order mark."""
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with plain newlines and without its mark."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(
             f"{name} is an office document or an archive, not text. Save it as plain text or CSV."

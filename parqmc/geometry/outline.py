@@ -62,7 +62,7 @@ def read_outline(text: str, name: str, scale: float = 1.0) -> Outline:
 
 
 def _split_into_loops(table: PointTable) -> list[np.ndarray]:
-    """The rows of each loop. A loop ends where its label changes, where it returns to its start, or at a gap."""
+    """The rows of each loop, which ends where its label changes, where it closes, or at a gap."""
     points = table.points
     tolerance = _SAME_POINT * np.ptp(points, axis=0).max()
     groups = [np.arange(len(points))]

@@ -13,7 +13,8 @@ MAX_POINTS = 100_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(
-    r"'?([-+]?(?:(?:\d{1,3}(?:[ '’]\d{3})+|\d+)(?:[.,]\d*){0,5}|[.,]\d+)(?:e[-+]?\d+)?) ?(mm|cm|[uμ]?m|in|ft)?",
+    r"'?([-+]?(?:(?:\d{1,3}(?:[ '’]\d{3})+|\d+)(?:[.,]\d*){0,5}|[.,]\d+)(?:e[-+]?\d+)?)"
+    r" ?(mm|cm|[uμ]?m|in|ft)?",
     re.IGNORECASE | re.ASCII,
 )
 _STARTS_LIKE_A_NUMBER = re.compile(r"[-+(]?[.,]?\d")
@@ -192,8 +193,8 @@ def _numbers(rows: list[_Row], columns: list[int], delimiter: str) -> np.ndarray
         values[index] = _value(text, decimal)
         if not abs(values[index]) < 1e100:
             raise InputError(
-                f"line {rows[index // len(columns)].line} has {text[:40]!r}, whose value is unclear. Write all "
-                "numbers with the same decimal mark, and without separators for thousands."
+                f"line {rows[index // len(columns)].line} has {text[:40]!r}, whose value is unclear. Write "
+                "all numbers with the same decimal mark, and without separators for thousands."
             )
     return values.reshape(len(rows), len(columns))
 

@@ -138,7 +138,7 @@ def _sum_series(
     partial: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """values += Σ_rows B_q(y)·B_r(z)·Σ_p table[row, p]·B_p(x), where a row is (q, r, its highest wave in x)."""
+    """values += Σ_rows B_q(y)·B_r(z)·Σ_p table[row, p]·B_p(x), for rows (q, r, highest wave in x)."""
     for axis in range(3):
         for i in range(BLOCK):
             basis[axis, 0, i] = 1.0

@@ -1,6 +1,7 @@
 """The names that a job's formulas can use."""
 
 import graphlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -107,7 +108,7 @@ def _in_order_of_use(definitions: Mapping[str, Formula], names: Names) -> list[s
                 tokens = tokenize(plain_text(formula))
                 budget.spend(len(tokens) // 2)
                 # A name before a bracket is a function, even if a definition shares it.
-                pairs = zip(tokens, tokens[1:], strict=False)
+                pairs = itertools.pairwise(tokens)
                 used = [names.find(a.text) for a, b in pairs if a.kind == "name" and b.text not in ("(", "[")]
         uses[name] = [each for each in used if each is not None and each in definitions]
     try:

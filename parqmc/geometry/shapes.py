@@ -1,4 +1,4 @@
-"""Shapes as signed distances, negative inside, built from plain expression nodes. Any argument may be random."""
+"""Shapes as signed distances, negative inside, built from plain nodes. Any argument may be random."""
 
 import functools
 
