@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import io
 import os
 import sys
 import time
@@ -27,6 +28,8 @@ def main() -> None:
     """Run the command line, and exit."""
     # Ranks are the parallelism, and a threaded BLAS would make the last bits depend on the core count.
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without Greek letters must not lose a result
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = run_command(sys.argv[1:] or ["--help"])
         sys.stdout.flush()

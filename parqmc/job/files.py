@@ -16,7 +16,7 @@ class Files:
     """Reads files relative to a folder, and remembers their text. Without a folder it has only `texts`."""
 
     def __init__(self, folder: Path | None, texts: Mapping[str, str] | None = None) -> None:
-        self._folder = folder
+        self.folder = folder
         self._known = dict(texts or {})
         self.texts: dict[str, str] = {}
         """What has been asked for, by the name that the job gives."""
@@ -28,7 +28,7 @@ class Files:
         return self.texts[name]
 
     def _locate(self, name: str) -> Path:
-        if self._folder is None:
+        if self.folder is None:
             raise InputError(f"{name} was not stored with the job.")
         if any(letter < " " for letter in name):
             raise InputError(
@@ -37,7 +37,7 @@ class Files:
         # A job saved on Windows has backslashes, and one saved on macOS may spell its accents apart.
         slashed = name.strip().replace("\\", "/")
         spellings = [name, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD"))]
-        paths = [self._folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
+        paths = [self.folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
         return next(filter(os.path.exists, paths), paths[1])
 
 

@@ -8,7 +8,7 @@ from parqmc.geometry.names import AXES
 from parqmc.geometry.scope import Scope
 from parqmc.job.files import Files
 from parqmc.job.python_functions import StoredFunction
-from parqmc.job.section import blaming
+from parqmc.job.section import KeyProblem, blaming
 from parqmc.job.values import Formula
 
 if TYPE_CHECKING:
@@ -53,6 +53,21 @@ def parse_formulas(
             with blaming(key):
                 expressions[key] = scope.parse(formula, variables)
     return expressions
+
+
+def check_roles(job: "Job") -> None:
+    """Refuse formulas that parse, but cannot be what was meant where they stand."""
+    level_set, neumann = job.expressions.get("geometry.level_set"), job.expressions.get("problem.neumann")
+    if level_set is not None and level_set.op in ("lt", "le", "eq", "ne"):
+        raise KeyProblem(
+            "geometry.level_set",
+            "is a comparison, and must be a number that is negative inside. For a < b, write a - b.",
+        )
+    if job.problem.neumann_where is None and neumann is not None and neumann.constant != 0:
+        raise KeyProblem(
+            "problem.neumann",
+            'would be ignored, as no boundary is Neumann. Say where it holds: neumann_where = "x > 0".',
+        )
 
 
 def _formulas(job: "Job") -> Iterator[tuple[str, Formula | None, tuple[str, ...]]]:

@@ -14,10 +14,17 @@ FUNCTION_MARK = "python function"
 """The one key of the table that stands for a Python function. It has a space, so it is nobody's name."""
 
 
-def plain_data(value: Any) -> Any:
-    """Strict JSON data that validates to the same job again, functions apart."""
+def as_tables(value: Any) -> Any:
+    """Nested dictionaries that validate to the same job again."""
     if isinstance(value, Section | Mapping):
-        return {key: plain_data(item) for key, item in dict(value).items() if item is not None}
+        return {key: as_tables(item) for key, item in dict(value).items() if item is not None}
+    return value
+
+
+def plain_data(value: Any) -> Any:
+    """The same as strict JSON data, with a description in place of each function."""
+    if isinstance(value, Section | Mapping):
+        return {key: plain_data(item) for key, item in as_tables(value).items()}
     if isinstance(value, tuple):
         return [plain_data(item) for item in value]
     if isinstance(value, float) and math.isinf(value):
@@ -29,11 +36,11 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
     """The leaves of nested tables, by dotted key."""
     for key, value in table.items():
         if isinstance(value, Mapping) and FUNCTION_MARK in value:
-            yield prefix + key, value[FUNCTION_MARK]
+            yield f"{prefix}{key}", value[FUNCTION_MARK]
         elif isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield f"{prefix}{key}", value
 
 
 def formula_meaning(formula: Any, names: Names) -> str:

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from parqmc.job.section import KeyProblem, Section, UnknownKey, known_key, printable
-from parqmc.job.values import folded, shown
+from parqmc.job.words import folded, shown
 
 _MOST_LINES = 8
 _EXAMPLES = {
@@ -25,8 +25,6 @@ def explain(error: ValidationError, root: type[Section], path: Path | None, chan
     """One line for each fault. `changed` are the keys that were set from outside the file."""
     lines = []
     for fault in error.errors(include_url=False):
-        if fault["type"] == "too_short":  # follows from a fault in an item, which has its own line
-            continue
         key, cause = _describe(fault, root)
         by_hand = any(folded(f"{key}.").startswith(folded(f"{other}.")) for other in changed)
         place = [str(path or ""), f"{key} (as overridden)" if by_hand else key]

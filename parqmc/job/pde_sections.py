@@ -27,15 +27,18 @@ MeshKind = Literal["grid", "netgen"]
 Engine = Literal["auto", "compiled", "ngsxfem"]
 QuantityKind = Literal["integral", "boundary_integral", "point"]
 
+_AXES = Field(json_schema_extra={"minItems": 2, "maxItems": 3})
 _Box = Annotated[
     tuple[Range, ...],
-    Field(min_length=2, max_length=3),
+    _AXES,
     items("a [low, high] pair for each of 2 or 3 axes, such as [[-1, 1], [0, 2]]", 2, 3),
 ]
 _Cells = Annotated[
-    tuple[Annotated[Integer, Field(ge=1, le=2**31)], ...], items("one count an axis, such as [80, 68]", 2, 3)
+    tuple[Annotated[Integer, Field(ge=1, le=2**31)], ...],
+    _AXES,
+    items("one count an axis, such as [80, 68]", 2, 3),
 ]
-_Point = Annotated[tuple[Number, ...], items("a point [x, y] or [x, y, z]", 2, 3)]
+_Point = Annotated[tuple[Number, ...], _AXES, items("a point [x, y] or [x, y, z]", 2, 3)]
 
 
 class OutlineSection(Section):
@@ -106,7 +109,7 @@ class ExactSection(Section):
 
 
 class QuantitySection(Section):
-    """Your own quantity, of a formula that may use state, control and adjoint. Give one of its three kinds."""
+    """Your own quantity, of one of three kinds. Its formula may use state, control and adjoint."""
 
     integral: Formula | None = Field(None, description="Integrated over the domain.")
     boundary_integral: Formula | None = Field(

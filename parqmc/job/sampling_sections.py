@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from parqmc.job import limits
-from parqmc.job.section import KeyProblem, Section, blaming, printable
+from parqmc.job.section import FrozenTable, KeyProblem, Section, blaming, known_key, printable
 from parqmc.job.values import (
     Bound,
     Flag,
@@ -21,6 +21,7 @@ from parqmc.job.values import (
     to_list,
     to_path,
 )
+from parqmc.job.words import suggestion
 from parqmc.sampling.distributions import Distribution, make_distribution
 
 DistributionKind = Literal["uniform", "normal", "truncated-normal", "lognormal", "triangular", "beta"]
@@ -155,6 +156,23 @@ class SamplingSection(Section):
     max_failures: Annotated[Integer, Field(ge=0, le=limits.SAMPLES)] = Field(
         100, description="The most samples that may be skipped."
     )
+
+    def match_quantities(self, quantities: tuple[str, ...]) -> None:
+        """Spell the names in tables of tolerances as the model does. Part of validating the whole job."""
+        for key in ("tolerance", "relative_tolerance"):
+            if not isinstance(table := getattr(self, key), Mapping):
+                continue
+            matched = {}
+            for given, tolerance in table.items():
+                name = given if given in quantities else known_key(given, quantities)
+                place = f"sampling.{key}.{printable(given)}"
+                if name is None:
+                    cure = suggestion(given, quantities, "quantities")
+                    raise KeyProblem(place, f"there is no such quantity. {cure}")
+                if name in matched:
+                    raise KeyProblem(place, "is given twice, in two spellings. Remove one.")
+                matched[name] = tolerance
+            vars(self)[key] = FrozenTable(matched)
 
     @model_validator(mode="after")
     def _check_goal(self) -> Self:

@@ -3,14 +3,40 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
 from parqmc.errors import InputError
-from parqmc.job.values import folded, shown, suggestion
+from parqmc.job.words import folded, shown, suggestion
 
 _OTHER_SPELLINGS = {"discretisation": "discretization", "parameter": "parameters"}
+# What people call a key, where no likeness of spelling would find it. These only make a suggestion.
+_OTHER_NAMES = {
+    "level_set": ("phi", "φ", "shape", "domain"),
+    "source": ("f", "rhs"),
+    "target": ("yd", "desired", "desiredstate"),
+    "alpha": ("α", "regularization", "regularisation"),
+    "control_bounds": ("bounds",),
+    "size": ("h", "maxh", "meshsize"),
+    "low": ("min", "minimum", "lower"),
+    "high": ("max", "maximum", "upper"),
+    "std": ("sd", "stddev", "standarddeviation"),
+    "distribution": ("type", "kind"),
+    "points": ("n",),
+}
+
+
+class FrozenTable(dict[str, Any]):
+    """A job's formulas are parsed once, so a later change to one of its tables would be ignored."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("A job cannot be changed. job.replace({KEY: VALUE}) gives a new one.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenTable, (dict(self),)
 
 
 class KeyProblem(ValueError):
@@ -82,12 +108,18 @@ class Section(BaseModel):
         for key, value in table.items():
             name = known_key(key, cls.model_fields)
             if name is None:
-                cure = suggestion(str(key), cls.model_fields, "keys here")
+                meant = [name for name in cls.model_fields if folded(str(key)) in _OTHER_NAMES.get(name, ())]
+                cure = suggestion(meant[0] if meant else str(key), cls.model_fields, "keys here")
                 raise UnknownKey(printable(key), f"unknown key. {cure}")
             if name in found:
                 raise KeyProblem(name, "is given twice, in two spellings. Remove one.")
             found[name] = value
         return {name: value for name, value in found.items() if value is not None}
+
+    @field_validator("*")
+    @classmethod
+    def _freeze(cls, value: Any) -> Any:
+        return FrozenTable(value) if isinstance(value, dict) else value
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, ValidationInfo, model_validator
 
 from parqmc.errors import InputError
 from parqmc.geometry.expression import Expression
 from parqmc.geometry.names import Names
+from parqmc.geometry.tokens import plain_text
 from parqmc.job import limits
 from parqmc.job.files import Files
-from parqmc.job.formulas import build_random_fields, parse_formulas, read_outlines
-from parqmc.job.meaning import content_digest, flatten, formula_meaning, plain_data
+from parqmc.job.formulas import build_random_fields, check_roles, parse_formulas, read_outlines
+from parqmc.job.meaning import as_tables, content_digest, flatten, formula_meaning, plain_data
+from parqmc.job.messages import explain
+from parqmc.job.overrides import Changes, apply_overrides, as_typed, read_changes
 from parqmc.job.pde_sections import (
     DiscretizationSection,
     ExactSection,
@@ -27,8 +30,9 @@ from parqmc.job.pde_sections import (
     SolverSection,
 )
 from parqmc.job.sampling_sections import CampaignSection, ParameterSection, SamplingSection
-from parqmc.job.section import KeyProblem, Section, blaming, known_key, named, printable
-from parqmc.job.values import Formula, suggestion, to_title
+from parqmc.job.section import FrozenTable, KeyProblem, Section, blaming, known_key, named, printable
+from parqmc.job.values import Formula, to_finite, to_title
+from parqmc.job.words import suggestion
 from parqmc.sampling.distributions import Distribution, make_distribution
 from parqmc.sampling.settings import SamplingSettings
 from parqmc.sampling.vector_files import read_generating_vector
@@ -46,6 +50,8 @@ class Origin(NamedTuple):
     overrides: tuple[str, ...] = ()
     model_quantities: tuple[str, ...] = ()
     """The quantities of a user's own model."""
+    model: str | None = None
+    """What tells that model from another, so that no campaign mixes two."""
 
 
 class SamplingJob(Section):
@@ -54,17 +60,39 @@ class SamplingJob(Section):
     name: Annotated[str, BeforeValidator(to_title)] = Field(
         "campaign", description="The title of reports; by default the job file's name."
     )
-    parameters: Annotated[dict[str, ParameterSection], named(limits.PARAMETERS)] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, ParameterSection], named(limits.PARAMETERS)] = Field(
+        default_factory=FrozenTable
+    )
     sampling: SamplingSection = Field(default_factory=SamplingSection)
     campaign: CampaignSection = Field(default_factory=CampaignSection)
 
     _path: Path | None = PrivateAttr(None)
+    _folder: Path | None = PrivateAttr(None)
     _overrides: tuple[str, ...] = PrivateAttr(())
     _texts: dict[str, str] = PrivateAttr(default_factory=dict)
     _distributions: dict[str, Distribution] = PrivateAttr(default_factory=dict)
     _importance: tuple[float, ...] = PrivateAttr(())
     _vector: tuple[int, ...] | None = PrivateAttr(None)
     _quantity_names: tuple[str, ...] = PrivateAttr(())
+    _model: str | None = PrivateAttr(None)
+
+    @classmethod
+    def read(cls, tables: Mapping[str, Any], origin: Origin, changes: Changes = ()) -> Self:
+        """The job that these tables describe, after the changes. Raises InputError."""
+        try:
+            origin = origin._replace(overrides=(*origin.overrides, *map(as_typed, changes)))
+            job = cls.model_validate(apply_overrides(tables, changes), context=origin)
+        except ValidationError as error:
+            raise InputError(explain(error, cls, origin.path, [key for key, _ in changes])) from None
+        if any(callable(leaf) for _, leaf in flatten(dict(changes))):
+            job._path = None  # the file and a command line no longer give this job
+        return job
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A new job with other values at dotted keys, such as {"mesh.size": 0.05}. None removes a key."""
+        files = Files(self._folder, self._texts)
+        origin = Origin(files, self._path, self._overrides, self._quantity_names, self._model)
+        return self.read(as_tables(self), origin, read_changes(changes))
 
     @property
     def path(self) -> Path | None:
@@ -94,6 +122,23 @@ class SamplingJob(Section):
     def medians(self) -> np.ndarray:
         return np.array([distribution.median for distribution in self.distributions], dtype=float)
 
+    def omega(self, at: Mapping[str, Any] | None = None) -> np.ndarray:
+        """The ω with these values by name, and the medians for all other parameters."""
+        omega, names, taken = self.medians, Names(self.parameter_names), set()
+        for word, value in (at or {}).items():
+            name = names.find(plain_text(str(word)).strip())
+            if name is None:
+                cure = suggestion(str(word), self.parameter_names, "parameters")
+                raise InputError(f"{printable(word)} is not a parameter of the job. {cure}")
+            if name in taken:
+                raise InputError(f"{name} is given twice, in two spellings. Remove one.")
+            taken.add(name)
+            try:
+                omega[self.parameter_names.index(name)] = to_finite(value)
+            except ValueError as error:
+                raise InputError(f"{name}: {error}") from None
+        return omega
+
     @property
     def generating_vector(self) -> tuple[int, ...] | None:
         """The user's lattice components, from the job or from its file."""
@@ -119,7 +164,7 @@ class SamplingJob(Section):
         meaning["parameters"] = list(self.parameters)
         if self._vector is not None:
             meaning["sampling.generating_vector"] = list(self._vector[: len(self._distributions)])
-        return meaning
+        return meaning | ({"model": self._model} if self._model else {})
 
     def to_json(self) -> str:
         """The job with its defaults and the text of its files. `job_from_json` reads it back."""
@@ -129,6 +174,7 @@ class SamplingJob(Section):
             "path": self._path and str(self._path),
             "overrides": self._overrides,
             "quantities": self._quantity_names,
+            "model": self._model,
         }
         return json.dumps(stored, indent=1, allow_nan=False)
 
@@ -146,47 +192,34 @@ class SamplingJob(Section):
                 if isinstance(vector, str)
                 else vector
             )
-        self._texts = origin.files.texts
-        self._match_tolerances()
+        self._folder, self._texts = origin.files.folder, origin.files.texts
+        self.sampling.match_quantities(self._quantity_names)
         with blaming(""):
             SamplingSettings.of(self)
         return self
 
     def _resolve_model(self, origin: Origin) -> None:
-        self._quantity_names = origin.model_quantities
-
-    def _match_tolerances(self) -> None:
-        """Spell the quantities in tables of tolerances as the model does."""
-        for key in ("tolerance", "relative_tolerance"):
-            table = getattr(self.sampling, key)
-            for given in list(table) if isinstance(table, dict) else ():
-                name = given if given in self._quantity_names else known_key(given, self._quantity_names)
-                if name is None:
-                    cure = suggestion(given, self._quantity_names, "quantities")
-                    raise KeyProblem(
-                        f"sampling.{key}.{printable(given)}", f"there is no such quantity. {cure}"
-                    )
-                if name != given and name in table:
-                    raise KeyProblem(
-                        f"sampling.{key}.{name}", "is given twice, in two spellings. Remove one."
-                    )
-                table[name] = table.pop(given)
+        self._quantity_names, self._model = origin.model_quantities, origin.model
 
 
 class Job(SamplingJob):
     """An optimal control problem on a random domain, and the campaign that samples it."""
 
     definitions: Annotated[dict[str, Formula], named(limits.DEFINITIONS)] = Field(
-        default_factory=dict, description="Named formulas, in any order, usable in any other."
+        default_factory=FrozenTable, description="Named formulas, in any order, usable in any other."
     )
-    outlines: Annotated[dict[str, OutlineSection], named(limits.OUTLINES)] = Field(default_factory=dict)
+    outlines: Annotated[dict[str, OutlineSection], named(limits.OUTLINES)] = Field(
+        default_factory=FrozenTable
+    )
     random_fields: Annotated[dict[str, RandomFieldSection], named(limits.PARAMETERS)] = Field(
-        default_factory=dict
+        default_factory=FrozenTable
     )
     geometry: GeometrySection
     problem: ProblemSection
     exact: ExactSection | None = None
-    quantities: Annotated[dict[str, QuantitySection], named(limits.QUANTITIES)] = Field(default_factory=dict)
+    quantities: Annotated[dict[str, QuantitySection], named(limits.QUANTITIES)] = Field(
+        default_factory=FrozenTable
+    )
     mesh: MeshSection
     discretization: DiscretizationSection = Field(default_factory=DiscretizationSection)
     solver: SolverSection = Field(default_factory=SolverSection)
@@ -197,6 +230,10 @@ class Job(SamplingJob):
     @property
     def dimension(self) -> int:
         return len(self.geometry.box)
+
+    @property
+    def expressions(self) -> Mapping[str, Expression]:
+        return self._expressions
 
     def expression(self, key: str) -> Expression:
         """The parsed formula at a key such as "problem.source", "exact.state" or "quantities.NAME"."""
@@ -251,6 +288,7 @@ class Job(SamplingJob):
             )
         fields, outlines = build_random_fields(self), read_outlines(self, origin.files)
         self._expressions = parse_formulas(self, outlines, fields)
+        check_roles(self)
         self._outline_digests = {name: content_digest(outline.key) for name, outline in outlines.items()}
         terms = [
             term for field in fields.values() for term in zip(field.parameters, field.importance, strict=True)
@@ -259,12 +297,6 @@ class Job(SamplingJob):
         coefficient = make_distribution("uniform", low=-1, high=1)
         self._distributions |= {name: coefficient for name, _ in terms}
         self._importance += tuple(importance for _, importance in terms)
-        neumann = self._expressions.get("problem.neumann")
-        if self.problem.neumann_where is None and neumann is not None and neumann.constant != 0:
-            raise KeyProblem(
-                "problem.neumann",
-                'would be ignored, as no boundary is Neumann. Say where it holds: neumann_where = "x > 0".',
-            )
 
     def _check_combinations(self) -> None:
         if self.mesh.cells is not None and len(self.mesh.cells) != self.dimension:

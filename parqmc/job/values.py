@@ -1,12 +1,11 @@
 """The kinds of value in a job file, each read as forgivingly as is safe."""
 
 import datetime
-import difflib
 import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
@@ -14,38 +13,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Wit
 from parqmc.errors import InputError
 from parqmc.geometry.parser import parse_formula
 from parqmc.job import limits
+from parqmc.job.words import folded, shown, suggestion
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-
-
-def shown(value: object) -> str:
-    """A value as a message quotes it: short, and on one line."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, Mapping):
-        return "a table"
-    if isinstance(value, int) and value.bit_length() > 200:
-        return "a number of more than 60 digits"
-    if isinstance(value, list | tuple):
-        return f"a list of {len(value)}"
-    text = repr(value) if isinstance(value, str) else str(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def folded(word: str) -> str:
-    """A key or a choice without what may vary: letter case, and the marks between words."""
-    return re.sub(r"[\s_\-‐–−'’]+", "", word).casefold()
-
-
-def suggestion(word: str, known: Iterable[str], plural: str) -> str:
-    """The cure for an unknown word: the nearest known one, or else all of them."""
-    spellings = {folded(name): name for name in known}
-    wanted = folded(word)[:100]
-    nearest = difflib.get_close_matches(wanted, spellings, n=1, cutoff=0.7)
-    nearest = nearest or [name for name in spellings if len(wanted) > 2 and name.startswith(wanted)]
-    if nearest:
-        return f"Did you mean {spellings[nearest[0]]}?"
-    return f"The {plural} are {', '.join(spellings.values())}."
 
 
 def to_number(value: Any) -> float:
@@ -187,5 +157,5 @@ Bounds = Annotated[tuple[Bound, Bound], items("a pair [low, high]", 2), AfterVal
 Formula = Annotated[
     str | float | Callable[..., Any],
     PlainValidator(_to_formula),
-    WithJsonSchema({"type": ["string", "number"], "format": "formula"}),
+    WithJsonSchema({"type": ["string", "number"]}),
 ]
