@@ -1,0 +1,91 @@
+"""Drawing functions and lines on a section of the mesh."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from parqmc.fem.clipping import ClippedMesh
+from parqmc.fem.mesh import Mesh
+from parqmc.report.sections import Section, outline, zero_set
+from parqmc.report.style import INK
+
+
+class Scale(NamedTuple):
+    """Which colour stands for which value."""
+
+    colors: Colormap
+    norm: Normalize
+
+
+def scale_of(values: np.ndarray) -> Scale:
+    """Red above zero and blue below it, equally strong, if both occur; else one hue over the range."""
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    reach = max(-low, high)
+    # A boundary value of 0 is met only weakly, so a function of one sign overshoots a little.
+    if min(-low, high) > 0.05 * reach or not reach:
+        return Scale(colormaps["RdBu_r"], Normalize(-(reach or 1), reach or 1))
+    if high - low < 1e-9 * reach:
+        low, high = min(low, 0.0), max(high, 0.0)
+    half = np.linspace(0.5, 1, 256) if high > -low else np.linspace(0, 0.5, 256)
+    return Scale(ListedColormap(colormaps["RdBu_r"](half)), Normalize(low, high))
+
+
+def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> None:
+    """Colour the domain by the values at its points, with isolines and its outline."""
+    if not len(domain.cells):
+        axes.text(0.5, 0.5, "misses the domain", transform=axes.transAxes, ha="center", va="center")
+        return
+    triangles = Triangulation(domain.points[0], domain.points[1], domain.cells)
+    axes.tripcolor(triangles, values, shading="gouraud", cmap=scale.colors, norm=scale.norm, rasterized=True)
+    # Matplotlib's own contours follow neighbouring triangles, and lose their way among slivers.
+    mesh = Mesh(np.zeros((2, 2)), domain.points, np.sort(domain.cells, axis=1), ())
+    low, high = scale.norm.inverse([0.0, 1.0])
+    levels = np.asarray(MaxNLocator(12).tick_values(low, high))
+    margin = 0.02 * (high - low)
+    for level in levels[(levels > low + margin) & (levels < high - margin) & (np.abs(levels) > margin)]:
+        isoline = zero_set(mesh, values - level)
+        draw_lines(axes, isoline.points.T[isoline.cells], width=0.4, opacity=0.3)
+    draw_lines(axes, outline(domain), width=0.9)
+
+
+def draw_lines(axes: Axes, segments: np.ndarray, width: float, opacity: float = 1.0) -> None:
+    """Draw segments (segments, 2 ends, 2 coordinates)."""
+    ends = "round" if opacity == 1 else "butt"
+    lines = LineCollection(list(segments), colors=INK, linewidths=width, alpha=opacity, capstyle=ends)
+    lines.set_rasterized(True)
+    axes.add_collection(lines, autolim=False)
+
+
+def frame(axes: Axes, section: Section, window: np.ndarray) -> None:
+    """Show the window (2, 2) undistorted."""
+    axes.set(xlim=tuple(window[0]), ylim=tuple(window[1]), aspect="equal")
+    axes.set_xlabel(section.axes[0], labelpad=1)
+    axes.set_ylabel(section.axes[1], labelpad=6, rotation=0)
+    axes.locator_params(nbins=4)
+
+
+def window_around(points: np.ndarray, section: Section) -> np.ndarray:
+    """The rectangle (2, 2) around these points (2, points) with a margin; without any, the box."""
+    bounds = np.stack([points.min(axis=1), points.max(axis=1)], axis=1) if points.size else section.mesh.box
+    return bounds + 0.03 * np.ptp(bounds, axis=1).max() * np.array([-1, 1])
+
+
+def height_over_width(window: np.ndarray) -> float:
+    """The shape of a panel for this window, within what a page can hold."""
+    width, height = np.ptp(window, axis=1)
+    return float(np.clip(height / width, 0.25, 1.5))
+
+
+def add_color_bar(axes: Axes, scale: Scale) -> None:
+    """Beside the panel and as tall as it, whatever its shape."""
+    bar = axes.inset_axes((1.03, 0, 0.035, 1))
+    drawn = axes.figure.colorbar(ScalarMappable(scale.norm, scale.colors), cax=bar, ticks=MaxNLocator(5))
+    drawn.outline.set_visible(False)  # type: ignore[operator]
+    bar.yaxis.set_offset_position("left")
