@@ -32,6 +32,19 @@ class Hierarchy(NamedTuple):
     nodes of the next coarser space. A node of both spaces names itself twice; (−1, −1) gets nothing."""
 
 
+class Clipped(NamedTuple):
+    """Integrals of u = clip(v, low, high), taken at quadrature points. A is where a bound is active."""
+
+    active_mass: np.ndarray
+    """(w, v)_A on the pencil's pattern."""
+    load: np.ndarray
+    """(u, v)_D"""
+    squared_norm: float
+    """‖u‖²"""
+    active_share: float
+    """|A| / |D|"""
+
+
 def to_scipy(pencil: Pencil, values: np.ndarray) -> "csr_array":
     """The SciPy matrix with these values on the pencil's pattern."""
     from scipy.sparse import csr_array

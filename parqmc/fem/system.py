@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from parqmc.fem.mesh import Mesh
-from parqmc.matrices import Hierarchy, Pencil, to_scipy
+from parqmc.matrices import Clipped, Hierarchy, Pencil, to_scipy
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,19 +32,6 @@ class PointValues(NamedTuple):
     """(functions, dim, points), on request."""
     normals: np.ndarray | None
     """(dim, points), outward, on the boundary."""
-
-
-class Clipped(NamedTuple):
-    """Integrals of u = clip(v, low, high), taken at quadrature points. A is where a bound is active."""
-
-    active_mass: np.ndarray
-    """(w, v)_A on the pencil's pattern."""
-    load: np.ndarray
-    """(u, v)_D"""
-    squared_norm: float
-    """‖u‖²"""
-    active_share: float
-    """|A| / |D|"""
 
 
 @dataclass(eq=False)

@@ -16,3 +16,7 @@ class SolverSettings:
     interface_correction: InterfaceCorrection = "auto"
     max_iterations: int = 0
     """Of each conjugate-gradient solve; 0 leaves it to the preconditioner."""
+
+    @property
+    def multilevel(self) -> bool:
+        return self.preconditioner in ("multigrid", "two-grid")

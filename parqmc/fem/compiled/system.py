@@ -12,9 +12,9 @@ from parqmc.fem.compiled.integrals import quadrature_points
 from parqmc.fem.compiled.pieces import Domain, Pieces
 from parqmc.fem.compiled.rules import Rule, simplex_rule
 from parqmc.fem.compiled.stack import local_matrix, local_vector
-from parqmc.fem.system import Clipped, CutSystem, PointValues, Region
+from parqmc.fem.system import CutSystem, PointValues, Region
 from parqmc.jit import kernel, reduction_kernel
-from parqmc.matrices import Pencil
+from parqmc.matrices import Clipped, Pencil
 
 
 @dataclass(eq=False)

@@ -1,0 +1,139 @@
+"""From one level to the next coarser: its unknowns, the prolongation P, and the Galerkin matrix PᵀAP."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from parqmc.jit import inline_kernel, kernel
+from parqmc.matrices import Hierarchy, Index
+from parqmc.solvers.rows import Rows, make_rows
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Transfer(NamedTuple):
+    parents: np.ndarray
+    """[unknown, 2]: P takes the mean of these coarse unknowns. One past the last stands for zero."""
+    coarse: Hierarchy
+    """A coarse unknown is active, or on the interface, if it has weight on a fine one that is."""
+
+
+def coarsen(hierarchy: Hierarchy) -> Transfer:
+    table = hierarchy.parents[0]
+    parents = np.empty((len(hierarchy.nodes), 2), Index)
+    nodes, interface = np.empty(len(table), np.int32), np.empty(len(table), np.bool_)
+    numbers = np.zeros(len(table) + 1, Index)
+    size = _number_parents(hierarchy.nodes, hierarchy.interface, table, numbers, parents, nodes, interface)
+    return Transfer(parents, Hierarchy(nodes[:size], interface[:size], hierarchy.parents[1:]))
+
+
+def prolongation(transfer: Transfer) -> "csr_array":
+    """P as a SciPy matrix."""
+    from scipy.sparse import csr_array
+
+    fine, coarse = len(transfer.parents), len(transfer.coarse.nodes)
+    entries = (np.arange(fine).repeat(2), transfer.parents.ravel().astype(np.int64))
+    return csr_array((np.full(2 * fine, 0.5), entries), (fine, coarse + 1))[:, :coarse]
+
+
+def galerkin(A: Rows, transfer: Transfer) -> Rows:
+    """PᵀAP"""
+    size = len(transfer.coarse.nodes)
+    family, children = np.zeros(size + 3, Index), np.empty(transfer.parents.size, Index)
+    _list_children(transfer.parents, family, children)
+    # Only the pages that get written take memory.
+    room = min(4 * len(A.values), size * (size + 1)) + 1
+    starts, columns, values = np.empty(size + 1, Index), np.empty(room, Index), np.empty(room)
+    work = (np.zeros(size + 1), np.full(size + 1, size, Index))
+    entries = _multiply(A, transfer.parents, (family, children), work, starts, columns, values)
+    return make_rows(starts, columns[:entries], values[:entries])
+
+
+@kernel
+def _number_parents(
+    nodes: np.ndarray,
+    interface: np.ndarray,
+    table: np.ndarray,
+    numbers: np.ndarray,
+    parents: np.ndarray,
+    coarse_nodes: np.ndarray,
+    coarse_interface: np.ndarray,
+) -> int:
+    """`numbers`, all zero, is indexed by coarse node + 1. Returns the number of coarse unknowns."""
+    last = 0
+    for unknown in range(len(nodes)):
+        for side in range(2):
+            parent = Index(table[Index(nodes[unknown]), side] + 1)
+            numbers[parent] |= 1 + 2 * interface[unknown]
+            last = max(last, parent)
+    size = 0
+    for node in range(last):
+        flags = numbers[node + 1]
+        coarse_nodes[Index(size)], coarse_interface[Index(size)], numbers[node + 1] = node, flags > 1, size
+        size += flags > 0
+    numbers[0] = size
+    for unknown in range(len(nodes)):
+        for side in range(2):
+            parents[unknown, side] = numbers[Index(table[Index(nodes[unknown]), side] + 1)]
+    return size
+
+
+@kernel
+def _list_children(parents: np.ndarray, starts: np.ndarray, children: np.ndarray) -> None:
+    """The pattern of Pᵀ, by a counting sort. `starts` comes in as zeros."""
+    for child in range(len(parents)):
+        starts[parents[child, 0] + 2] += 1
+        starts[parents[child, 1] + 2] += parents[child, 0] != parents[child, 1]
+    for parent in range(len(starts) - 1):
+        starts[parent + 1] += starts[parent]
+    for child in range(len(parents)):
+        for side in range(1 + (parents[child, 0] != parents[child, 1])):
+            children[starts[parents[child, side] + 1]] = child
+            starts[parents[child, side] + 1] += 1
+
+
+@kernel
+def _multiply(
+    A: Rows,
+    parents: np.ndarray,
+    families: tuple[np.ndarray, np.ndarray],
+    work: tuple[np.ndarray, np.ndarray],
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+) -> int:
+    """Each coarse row sums its children's rows into a dense vector. Returns the number of entries."""
+    (family, children), (totals, last_row) = families, work
+    size, count = len(starts) - 1, 0
+    for row in range(size):
+        starts[row] = first = count
+        last_row[size] = row
+        for member in range(family[row], family[row + 1]):
+            child = children[member]
+            weight = 0.5 if parents[child, 0] == parents[child, 1] else 0.25
+            for entry in range(A.starts[child], A.starts[child + 1]):
+                value, fine_column = weight * A.values[entry], A.columns[entry]
+                for side in range(2):
+                    column = parents[fine_column, side]
+                    # Always write, and keep only what is new: a branch here would be mispredicted.
+                    columns[np.uint64(count)] = column
+                    count += last_row[column] != row
+                    last_row[column] = row
+                    totals[column] += value
+        _sort(columns, first, count)
+        for entry in range(np.uint64(first), np.uint64(count)):
+            values[entry], totals[columns[entry]] = totals[columns[entry]], 0.0
+    starts[size] = count
+    return count
+
+
+@inline_kernel
+def _sort(columns: np.ndarray, first: int, end: int) -> None:
+    """By insertion: rows are short and nearly sorted."""
+    for entry in range(first + 1, end):
+        column, place = columns[np.uint64(entry)], entry
+        while place > first and columns[np.uint64(place - 1)] > column:
+            columns[np.uint64(place)] = columns[np.uint64(place - 1)]
+            place -= 1
+        columns[np.uint64(place)] = column

@@ -1,0 +1,157 @@
+"""The unfitted multigrid V-cycle, of which the other preconditioners are special cases."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parqmc.jit import inline_kernel, kernel
+from parqmc.matrices import Index
+from parqmc.solvers.envelope import Block, solve_in_place
+from parqmc.solvers.pairs import both, load, store
+from parqmc.solvers.rows import Rows, backward, correct, forward_from_zero, relax, subtract
+
+
+class Level(NamedTuple):
+    A: Rows
+    block: Block
+    """The interface's unknowns; on the coarsest level, all of them."""
+    parents: np.ndarray
+    """As `Transfer.parents`, flat; empty on the coarsest level."""
+
+
+class Cycle(NamedTuple):
+    """The levels with their arrays joined end to end, so that one compiled function serves any depth."""
+
+    levels: Level
+    bounds: np.ndarray
+    """[level, array]: where each level starts in each array, and in `vectors`."""
+    vectors: np.ndarray
+    """[4, :]: right-hand side, solution, residual and scratch, with one spare entry after each level."""
+    smooth: bool
+    """False leaves only the scaling by `A.inverse`."""
+    sweeps: int
+    """Gauss–Seidel sweeps on a block that is not factorised."""
+
+
+def join(levels: Sequence[Level], smooth: bool = True, sweeps: int = 0) -> Cycle:
+    arrays = [(*level.A, *level.block, level.parents) for level in levels]
+    lengths = [[0] * 11] + [[*map(len, each), len(each[0])] for each in arrays]
+    bounds = np.array(lengths).cumsum(axis=0)
+    joined = [np.concatenate(parts) for parts in zip(*arrays, strict=True)]
+    level = Level(Rows(*joined[:5]), Block(*joined[5:9]), joined[9])
+    return Cycle(level, bounds, np.zeros((4, len(joined[0])), complex), smooth, sweeps)
+
+
+@inline_kernel
+def _level(cycle: Cycle, depth: int) -> Level:
+    A, block, parents = cycle.levels
+    i, j = cycle.bounds[depth], cycle.bounds[depth + 1]
+    return Level(
+        Rows(
+            A.starts[i[0] : j[0]],
+            A.diagonals[i[1] : j[1]],
+            A.columns[i[2] : j[2]],
+            A.values[i[3] : j[3]],
+            A.inverse[i[4] : j[4]],
+        ),
+        Block(
+            block.rows[i[5] : j[5]],
+            block.starts[i[6] : j[6]],
+            block.lower[i[7] : j[7]],
+            block.inverse[i[8] : j[8]],
+        ),
+        parents[i[9] : j[9]],
+    )
+
+
+@kernel
+def apply_cycle(cycle: Cycle) -> None:
+    """vectors[1] = B·vectors[0] on the finest level, for a symmetric positive definite B ≈ A⁻¹."""
+    b, x, residual, scratch = cycle.vectors[0], cycle.vectors[1], cycle.vectors[2], cycle.vectors[3]
+    offsets, coarsest = cycle.bounds[:, 10], len(cycle.bounds) - 2
+    if not cycle.smooth:
+        for row in range(len(cycle.levels.A.inverse)):
+            store(x, row, cycle.levels.A.inverse[row] * load(b, row))
+        return
+    for depth in range(coarsest + 1):
+        level, here = _level(cycle, depth), offsets[depth]
+        if len(level.block.inverse) == len(level.A.inverse):
+            _solve_exactly(level.block, b[here:], x[here:], scratch)
+            coarsest = depth - 1
+            break
+        forward_from_zero(level.A, b[here:], x[here:], residual[here:])
+        _correct_interface_before(level, cycle.sweeps, x[here:], residual[here:], scratch)
+        if depth < coarsest:
+            _restrict(level.parents, residual[here:], b[offsets[depth + 1] : offsets[depth + 2]])
+    for depth in range(coarsest, -1, -1):
+        level, here = _level(cycle, depth), offsets[depth]
+        _prolong(level.parents, x[offsets[depth + 1] :], x[here:])
+        _correct_interface_after(level, cycle.sweeps, b[here:], x[here:], scratch)
+        backward(level.A, b[here:], x[here:])
+
+
+@inline_kernel
+def _solve_exactly(block: Block, b: np.ndarray, x: np.ndarray, scratch: np.ndarray) -> None:
+    for i in range(len(block.rows)):
+        store(scratch, i, load(b, block.rows[i]))
+    solve_in_place(block, scratch)
+    for i in range(len(block.rows)):
+        store(x, block.rows[i], load(scratch, i))
+
+
+@inline_kernel
+def _correct_interface_before(
+    level: Level, sweeps: int, x: np.ndarray, residual: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Remove the residual on the interface's unknowns, and update it elsewhere."""
+    A, block, _ = level
+    if len(block.inverse):
+        for i in range(len(block.rows)):
+            store(scratch, i, load(residual, block.rows[i]))
+        solve_in_place(block, scratch)
+        for i in range(len(block.rows)):
+            correct(A, block.rows[i], load(scratch, i), x, residual)
+        return
+    for _sweep in range(sweeps):
+        for row in block.rows:
+            correct(A, row, A.inverse[row] * load(residual, row), x, residual)
+
+
+@inline_kernel
+def _correct_interface_after(
+    level: Level, sweeps: int, b: np.ndarray, x: np.ndarray, scratch: np.ndarray
+) -> None:
+    """The adjoint of `_correct_interface_before`, when no residual is at hand."""
+    A, block, _ = level
+    if len(block.inverse):
+        for i in range(len(block.rows)):
+            row = block.rows[i]
+            store(scratch, i, subtract(load(b, row), A, A.starts[row], A.starts[Index(row + 1)], x))
+        solve_in_place(block, scratch)
+        for i in range(len(block.rows)):
+            store(x, block.rows[i], load(x, block.rows[i]) + load(scratch, i))
+        return
+    for _sweep in range(sweeps):
+        for i in range(len(block.rows) - 1, -1, -1):
+            relax(A, block.rows[i], b, x)
+
+
+@inline_kernel
+def _restrict(parents: np.ndarray, fine: np.ndarray, coarse: np.ndarray) -> None:
+    """coarse = Pᵀ·fine"""
+    for row in range(len(coarse)):
+        store(coarse, row, both(0.0))
+    for row in range(len(parents) // 2):
+        half = 0.5 * load(fine, row)
+        for side in range(2):
+            parent = parents[np.uint64(2 * row + side)]
+            store(coarse, parent, load(coarse, parent) + half)
+
+
+@inline_kernel
+def _prolong(parents: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
+    """fine += P·coarse"""
+    for row in range(len(parents) // 2):
+        total = load(coarse, parents[np.uint64(2 * row)]) + load(coarse, parents[np.uint64(2 * row + 1)])
+        store(fine, row, load(fine, row) + 0.5 * total)
