@@ -1,0 +1,1 @@
+"""(ω, level) → quantities: where geometry, finite elements and solvers meet."""

@@ -1,0 +1,171 @@
+"""A job's optimal control problem, as the model that a campaign samples."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from parqmc.errors import SampleError
+from parqmc.fem.footprint import bytes_needed
+from parqmc.fem.mesh import Mesh
+from parqmc.fem.ngsxfem.availability import require, require_netgen
+from parqmc.fem.problem import Discretization, Problem
+from parqmc.fem.system import CutSystem, Engine
+from parqmc.job.spec import Job
+from parqmc.model.meshes import cell_count, cell_width, job_mesh
+from parqmc.model.quantities import Quantities
+from parqmc.model.solution import Solution
+from parqmc.sampling.integrand import Sample
+from parqmc.solvers.failures import Indefinite
+from parqmc.solvers.optimum import find_optimum
+from parqmc.solvers.problem import ControlProblem
+from parqmc.solvers.settings import SolverSettings
+
+# The work of a sample that does not grow with the mesh, in cells.
+_FIXED_COST = 3000
+# A misfit below this share of ‖y‖ would show the solver's error, so the sample is solved again to rounding.
+_SMALL_MISFIT = 1e-3
+_TIGHTEST_TOLERANCE = 1e-14
+_PARAMETERS_SHOWN = 8
+
+
+class ControlModel:
+    """Meshes and engines are built on first use, and kept for all later samples."""
+
+    def __init__(self, job: Job) -> None:
+        if job.discretization.chosen_engine == "ngsxfem":
+            require()
+        if job.mesh.kind == "netgen":
+            require_netgen()
+        self.job, self.solver_settings = job, _solver_settings(job)
+        self._meshes: list[Mesh] = []
+        self._engines: dict[int, Engine] = {}
+        self._quantities: dict[int, Quantities] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ControlModel, (self.job,)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return self.job.quantity_names
+
+    @property
+    def order(self) -> float:
+        return self.job.discretization.order + 1.0
+
+    def cost(self, level: int) -> float:
+        return float(_FIXED_COST + cell_count(self.job, level))
+
+    def memory(self, level: int) -> int:
+        cells, chosen = sum(cell_count(self.job, each) for each in range(level + 1)), self.job.discretization
+        return bytes_needed(self.job.dimension, cells, chosen.order, chosen.chosen_engine)
+
+    def prepare(self) -> None:
+        with suppress(SampleError):  # the medians need not be one of the samples
+            self.solve(self.job.medians)
+
+    def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
+        """What the mesh cannot see of the shape at ω, by default at the medians."""
+        from parqmc.geometry.resolution import unresolved_features
+
+        job, omega = self.job, self.job.medians if omega is None else omega
+        level_set, size = job.expression("geometry.level_set"), cell_width(job, level)
+        return unresolved_features(level_set, job.parameter_names, job.geometry.box, size, omega)
+
+    def mesh(self, level: int = 0) -> Mesh:
+        while len(self._meshes) <= level:
+            self._meshes.append(self._meshes[-1].refined() if self._meshes else job_mesh(self.job))
+        return self._meshes[level]
+
+    def assemble(self, omega: np.ndarray, level: int = 0) -> CutSystem:
+        if level not in self._engines:
+            self._engines[level] = _build_engine(self.job, self.mesh(level))
+        return self._engines[level].assemble(omega)
+
+    def solve(self, omega: np.ndarray, level: int = 0) -> Solution:
+        """Raises SampleError, naming ω."""
+        omega = np.asarray(omega, float)
+        try:
+            system = self.assemble(omega, level)
+            solution = self._optimise(omega, level, system, self.solver_settings)
+            if solution.quantities["misfit_norm"] < _SMALL_MISFIT * solution.quantities["state_norm"]:
+                tightest = replace(self.solver_settings, tolerance=_TIGHTEST_TOLERANCE)
+                solution = self._optimise(omega, level, system, tightest)
+        except SampleError as error:
+            reason = self._explain(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
+            raise SampleError(self._locate(omega, reason)) from None
+        return solution
+
+    def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
+        solution = self.solve(omega, level)
+        values = np.array(list(solution.quantities.values()))
+        on_vertices = self._fields(solution, level) if fields else None
+        return Sample(values, solution.dofs, solution.iterations, solution.retried, on_vertices)
+
+    def _optimise(
+        self, omega: np.ndarray, level: int, system: CutSystem, settings: SolverSettings
+    ) -> Solution:
+        if level not in self._quantities:
+            self._quantities[level] = Quantities(self.job, system.mesh)
+        optimum = find_optimum(control_problem(self.job, system), settings)
+        return Solution(self.job, omega, system, optimum, self._quantities[level](omega, system, optimum))
+
+    def _fields(self, solution: Solution, level: int) -> np.ndarray:
+        state, _, control = solution.at_vertices()
+        fields = np.where(solution.system.phi < 0, [np.ones_like(state), state, control], 0.0)
+        for finer in range(level, 0, -1):
+            fields = fields[:, self.mesh(finer).coarse_vertices()]
+        return fields
+
+    def _explain(self, error: Indefinite) -> str:
+        chosen = self.job.discretization
+        ghost, nitsche = chosen.ghost_penalty, chosen.nitsche
+        return (
+            f"the stiffness matrix is not positive definite ({error}): the penalties are too weak for this cut. "
+            f"Raise discretization.ghost_penalty from {ghost:g} to {max(2 * ghost, 0.1):g}, "
+            f"or discretization.nitsche from {nitsche:g} to {max(2 * nitsche, 20):g}"
+        )
+
+    def _locate(self, omega: np.ndarray, reason: str) -> str:
+        if not len(omega):
+            return f"{reason[0].upper() + reason[1:] if reason.startswith('the ') else reason}."
+        values = [f"{name}={value:.6g}" for name, value in zip(self.job.parameter_names, omega, strict=True)]
+        shown = values[:_PARAMETERS_SHOWN] + ["…"] * (len(values) > _PARAMETERS_SHOWN)
+        return f"At ω = ({', '.join(shown)}), {reason}."
+
+
+def problem_of(job: Job) -> Problem:
+    names = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
+    data = {name: job.expression(f"problem.{name}") for name in names}
+    level_set = job.expression("geometry.level_set")
+    return Problem(job.parameter_names, level_set, clip_to_box=job.geometry.clip_to_box, **data)
+
+
+def control_problem(job: Job, system: CutSystem) -> ControlProblem:
+    bounds = job.problem.control_bounds
+    clip = (lambda control: system.clipped(control, *bounds)) if job.problem.bounded else None
+    return ControlProblem(system.pencil, system.hierarchy, system.d, system.b, job.problem.alpha, clip)
+
+
+def _solver_settings(job: Job) -> SolverSettings:
+    settings = SolverSettings(**dict(job.solver))
+    if settings.interface_correction != "auto":
+        return settings
+    # A surface's block is costly to factorise, and at order 1 a few sweeps do as well.
+    cheap = job.dimension == 3 and job.discretization.order == 1
+    return replace(settings, interface_correction="sweeps" if cheap else "exact")
+
+
+def _build_engine(job: Job, mesh: Mesh) -> Engine:
+    chosen = job.discretization
+    discretization = Discretization(
+        chosen.order, chosen.nitsche, chosen.ghost_penalty, chosen.neumann_penalty
+    )
+    if chosen.chosen_engine == "ngsxfem":
+        from parqmc.fem.ngsxfem.engine import NgsxfemEngine
+
+        return NgsxfemEngine(mesh, problem_of(job), discretization)
+    from parqmc.fem.compiled.engine import CompiledEngine
+
+    return CompiledEngine(mesh, problem_of(job), discretization)
