@@ -31,6 +31,11 @@ def parse_duration(text: str, option: str, bare_unit: str = "s") -> float:
     return seconds
 
 
+def is_slurm_time(text: str) -> bool:
+    """Whether SLURM reads this as it stands."""
+    return text.isascii() and _CLOCK.fullmatch(text) is not None
+
+
 def format_duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.1f} s"

@@ -9,8 +9,6 @@ from parqmc.job.spec import Job, SamplingJob
 
 
 def failure_error(job: SamplingJob, failure: Failure, fault: Fault) -> ParqmcError:
-    if fault.bad_input:
-        return InputError(failure.reason)
     # repr gives the shortest digits that read back to the same bits.
     values = zip(job.parameter_names, failure.omega.tolist(), strict=True)
     assignments = [f"{name}={value!r}" for name, value in values]
@@ -31,7 +29,7 @@ def failure_error(job: SamplingJob, failure: Failure, fault: Fault) -> ParqmcErr
         )
     elif fault.skippable:
         lines.append('To leave such samples out, which biases the means, set sampling.on_failure = "skip".')
-    error = SampleError("\n".join(lines))
+    error = (InputError if fault.bad_input else SampleError)("\n".join(lines))
     if fault.trace:
         error.add_note(fault.trace)
     return error

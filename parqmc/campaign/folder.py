@@ -1,7 +1,7 @@
 """The files of a campaign folder, and reading them. Safe while a run is writing."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,8 @@ def read_contents(folder: Path) -> Contents:
 
     snapshots.sort(key=lambda snapshot: snapshot.sequence, reverse=True)
     newest = snapshots[0]
-    contents.header, contents.sequence = newest.header, newest.sequence
+    job = next((snapshot.header.job for snapshot in snapshots if snapshot.header.job is not None), None)
+    contents.header, contents.sequence = replace(newest.header, job=job), newest.sequence
     for snapshot in snapshots:
         if differing := differences(snapshot.header, newest.header):
             raise InputError(

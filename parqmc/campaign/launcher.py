@@ -1,6 +1,10 @@
 """What the environment says about how this process was started. Needs no MPI library."""
 
 import os
+import stat
+import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 # (launcher, its variable for the rank, its variable for the number of ranks). mpirun comes before srun,
@@ -44,6 +48,30 @@ def launcher_rank() -> int:
     """This process's rank according to its launcher, so that a message is printed once even without MPI."""
     launcher = find_launcher()
     return launcher.rank if launcher else 0
+
+
+def terminal_width() -> int | None:
+    """The width of the terminal that standard error ends on, if it does. Under mpirun it is a pipe."""
+    with suppress(OSError, ValueError):
+        if sys.stderr.isatty():
+            return os.get_terminal_size(sys.stderr.fileno()).columns or 80
+        if find_launcher() and stat.S_ISFIFO(os.fstat(sys.stderr.fileno()).st_mode):
+            return _launcher_terminal_width()
+    return None
+
+
+def _launcher_terminal_width() -> int | None:
+    import psutil
+
+    with suppress(psutil.Error):
+        for process in psutil.Process().parents()[:2]:
+            if process.name().startswith(("mpirun", "mpiexec", "prterun", "orterun")):
+                device = Path(f"/proc/{process.pid}/fd/2").readlink()
+                if not str(device).startswith(("/dev/pts/", "/dev/tty")):
+                    return None
+                with os.fdopen(os.open(device, os.O_WRONLY | os.O_NOCTTY), "wb") as terminal:
+                    return os.get_terminal_size(terminal.fileno()).columns or 80
+    return None
 
 
 def _number(variable: str) -> int | None:

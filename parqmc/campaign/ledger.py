@@ -28,6 +28,7 @@ class Ledger:
         """In the order of their positions."""
         self.computed = 0
         self._sampling = job.sampling
+        self._failures_allowed = job.sampling.max_failures if job.sampling.on_failure == "skip" else 0
         self._shape = len(job.parameter_names), quantities
         self._memory = memory
         self._fatal: Failure | None = None
@@ -44,9 +45,14 @@ class Ledger:
     @property
     def ending_failure(self) -> Failure | None:
         """The first failure, by position and not by time, that may not be skipped."""
-        allowed = self._sampling.max_failures if self._sampling.on_failure == "skip" else 0
+        allowed = self._failures_allowed
         candidates = [*self.skipped[allowed : allowed + 1], *([self._fatal] if self._fatal else [])]
         return min(candidates, key=position_of, default=None)
+
+    def would_end(self, faults: list[Fault]) -> bool:
+        """Whether a failure ends the campaign once these are recorded too."""
+        too_many = len(self.skipped) + len(faults) > self._failures_allowed
+        return too_many or self._fatal is not None or not all(fault.skippable for fault in faults)
 
     def fault_of(self, failure: Failure) -> Fault:
         return self._faults.get(position_of(failure)) or Fault(failure.reason, failure.level)

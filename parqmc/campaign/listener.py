@@ -9,6 +9,10 @@ class Listener:
     def message(self, text: str) -> None:
         """Something that explains a wait or a change of course."""
 
+    def compiling(self) -> None:
+        """A kernel is missing from the cache."""
+        self.message("Compiling the kernels. This happens once, and takes up to a minute.")
+
     def warning(self, text: str) -> None:
         """Something that may make the result wrong, or that cost work."""
 

@@ -24,7 +24,7 @@ HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 20.0
 """A run on another host is taken for dead once its heartbeat has been missing for this long."""
 
-_DYING_SECONDS = 1.0
+_DYING_SECONDS = 2.0
 """Ranks outlive a killed launcher by a moment, and the next run should not be refused for that."""
 
 
@@ -114,7 +114,8 @@ def _wait_for_death(path: Path, on_wait: Callable[[str], None]) -> None:
         patience = min(SILENCE_SECONDS, SILENCE_SECONDS - (_file_system_time(path.parent) - first_beat))
         if patience > 0:
             on_wait(
-                f"{path.parent} is locked by {_name(owner)}; waiting up to {patience:.0f} s for a sign of life."
+                f"{path.parent} is locked by {_name(owner)}; "
+                f"waiting up to {patience:.0f} s to see if it lives."
             )
     give_up = time.monotonic() + patience
     while True:

@@ -29,10 +29,13 @@ class Master:
         largest_batch = max(1, _NUMBERS_IN_A_BATCH // (parameters + len(model.quantities)))
         self._scheduler = Scheduler(team.workers, team.size <= MASTER_SOLVES_UP_TO, largest_batch)
         self._sent: dict[int, deque[Batch]] = {rank: deque() for rank in team.workers}
+        self._inbox: list[tuple[int, Reply | Stopping]] = []
 
     def run(self) -> None:
         """Work until the plan has a verdict, a failure ends it, or it is told to stop."""
-        while self._scheduler.cutoff is None and (spans := self._ledger.missing()):
+        if self._team.workers:
+            self._stop.listen = self._give_up_if_ending
+        while self._scheduler.cutoff is None and not self._stop.due() and (spans := self._ledger.missing()):
             for span in spans:
                 self._scheduler.add(span)
             self._run_round()
@@ -62,11 +65,26 @@ class Master:
             return False
         self._recorder.tick(away=self._scheduler.seconds(span))
         batch = self._batch(span)
-        self._settle(batch, solve_batch(self._model, batch, self._stop, lambda: True))
+        self._settle(batch, solve_batch(self._model, batch, self._stop, self._listen))
         return True
 
+    def _listen(self) -> bool:
+        """Keep messages moving while the master solves. They are dealt with when its batch is done."""
+        self._inbox += self._team.receive()
+        return True
+
+    def _give_up_if_ending(self) -> None:
+        self._listen()
+        for _, message in self._inbox:
+            if isinstance(message, Stopping):
+                self._stop.request(message.reason)
+        faults = [message.fault for _, message in self._inbox if isinstance(message, Reply) and message.fault]
+        if self._ledger.would_end(faults):
+            self._stop.request("a sample failed")
+
     def _collect(self) -> bool:
-        messages = self._team.receive()
+        self._listen()
+        messages, self._inbox = self._inbox, []
         for rank, message in messages:
             if isinstance(message, Stopping):
                 self._stop.request(message.reason)
@@ -83,13 +101,12 @@ class Master:
         self._scheduler.settle(batch.span, self._ledger.record(batch, reply), reply.seconds)
 
     def _cancel_if_ending(self) -> None:
-        """After a failure, the samples before it are still solved: one of them may fail too."""
+        """After a failure, the samples before it are still solved, unless slow: one may fail too."""
         failure = self._ledger.ending_failure
         cutoff = _EVERYTHING if self._stop.due() else position_of(failure) if failure else None
         if cutoff is None or cutoff == self._scheduler.cutoff:
             return
         self._scheduler.cancel(cutoff)
-        for rank in self._team.workers:
-            self._team.send(rank, Cancel(cutoff))
+        self._team.send_to_workers(Cancel(cutoff))
         if self._ledger.unsaved:  # before waiting for anyone: a kill may be close behind a signal
             self._recorder.checkpoint()

@@ -23,6 +23,10 @@ class Deadline(NamedTuple):
     reason: str
 
 
+class Prepare(NamedTuple):
+    """There is work to come: load the kernels, while the master does the same."""
+
+
 class Stopping(NamedTuple):
     """A worker got a signal, which the master may not have got."""
 

@@ -62,12 +62,33 @@ def library_path() -> Path | None:
     return next((path for path in _loaded_files() if path.name.startswith(("libmpi.", "libmpich."))), None)
 
 
+def is_open_mpi(library: ModuleType) -> bool:
+    return library.get_vendor()[0] == "Open MPI"
+
+
+def srun_mpi_type(library: ModuleType) -> str | None:
+    """The start-up protocol to ask of srun; None where the site's default is the one."""
+    if is_open_mpi(library):
+        return "pmi2" if _open_mpi_has_pmi() and library_path() else "pmix"
+    build = library.Get_library_version()
+    if "CRAY MPICH" in build:
+        return None
+    return "pmix" if "--with-pmi=pmix" in build or "--with-pmix" in build else "pmi2"
+
+
+def own_mpirun() -> str:
+    """The launcher that came with the loaded library, as a phrase."""
+    path = library_path()
+    own = path.parent.parent / "bin" / "mpirun" if path else None
+    return f"`{own}`" if own and own.exists() else "the mpirun of the MPI library"
+
+
 def _would_abort(library: ModuleType) -> bool:
     """Whether MPI_Init is known to kill the process under this launcher, before we could explain."""
     if os.environ.get("PARQMC_TRUST_LAUNCHER"):
         return False
     pmix, pmi = "PMIX_RANK" in os.environ, "PMI_FD" in os.environ or "PMI_PORT" in os.environ
-    if library.get_vendor()[0] == "Open MPI":
+    if is_open_mpi(library):
         by_srun = "SLURM_STEP_NUM_TASKS" in os.environ and "OMPI_COMM_WORLD_SIZE" not in os.environ
         return by_srun and not pmix and not _open_mpi_has_pmi()
     build = library.Get_library_version()
@@ -95,13 +116,10 @@ def _loaded_files() -> list[Path]:
 
 
 def _mismatch(library: ModuleType, launcher: Launcher, symptom: str) -> InputError:
-    open_mpi = library.get_vendor()[0] == "Open MPI"
-    path = library_path()
-    own = path.parent.parent / "bin" / "mpirun" if path else None
-    mpirun = f"`{own}`" if own and own.exists() else "that library's own mpirun"
+    path, mpi_type = library_path(), srun_mpi_type(library)
     return InputError(
         f"The launcher does not match the MPI library: {launcher.name} started {launcher.size or 'several'} "
         f"processes, but {describe_library(library)}{f' ({path})' if path else ''} {symptom}. "
-        f"Start parqmc with {mpirun} or with `srun --mpi={'pmix' if open_mpi else 'pmi2'}`; "
+        f"Start parqmc with {own_mpirun()} or with `srun{f' --mpi={mpi_type}' if mpi_type else ''}`; "
         "or set MPI4PY_LIBMPI to the libmpi.so that belongs to the launcher."
     )

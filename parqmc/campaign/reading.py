@@ -62,7 +62,7 @@ def _read_saved(folder: Path) -> Snapshot:
     was_running = is_running(folder)
     contents = read_contents(folder)
     cure = "Run the campaign again to recompute what is lost."
-    if contents.header is None:
+    if contents.header is None or contents.header.job is None:
         problem = "is damaged" if contents.damaged else "is missing"
         raise StoreError(f"{(contents.damaged or [folder / RESULTS])[0]} {problem}. {cure}")
     summary = contents.header.summary

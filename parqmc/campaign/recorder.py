@@ -29,6 +29,7 @@ class Recorder:
         self._ledger, self._run, self._header = ledger, run, header
         self._store, self._listener = store, listener
         self._checkpoint_seconds = checkpoint_seconds
+        self._job_saved = False
         self._saved = self._published = self._told = time.monotonic()
 
     def tick(self, away: float = 0.0) -> None:
@@ -50,7 +51,9 @@ class Recorder:
         return summary
 
     def checkpoint(self) -> None:
-        news = self._ledger.news(self._current_header())
+        header = self._current_header()
+        news = self._ledger.news(replace(header, job=None) if self._job_saved else header)
+        self._job_saved = True
         if self._store:
             self._store.checkpoint(news)
         self._saved = self._published = time.monotonic()

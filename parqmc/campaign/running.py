@@ -18,12 +18,12 @@ from parqmc.campaign.ledger import Ledger
 from parqmc.campaign.listener import Listener
 from parqmc.campaign.master import Master
 from parqmc.campaign.memory import host_memory, rank_memory
-from parqmc.campaign.messages import Deadline, End, Goodbye, Hello
+from parqmc.campaign.messages import Deadline, End, Goodbye, Hello, Prepare
 from parqmc.campaign.reading import results_of
 from parqmc.campaign.recorder import Recorder
 from parqmc.campaign.results import Results
 from parqmc.campaign.snapshot import Header
-from parqmc.campaign.stopping import Interrupted, Stop, slurm_seconds_left
+from parqmc.campaign.stopping import Stop, slurm_seconds_left
 from parqmc.campaign.store import Store
 from parqmc.campaign.summary import RunRecord
 from parqmc.campaign.team import Team, portable_error
@@ -57,9 +57,9 @@ def run_campaign(
 
     Every rank of `comm` (by default the launcher's world) calls this with its own copy of the job and the
     model, and every rank raises if the campaign fails. A signal or the time limit, in seconds, ends it with
-    the status "stopped". Pass a `stop` that you have entered to catch signals from an earlier moment on.
+    the status "stopped". To catch signals and count time from earlier on, pass a `stop` that you entered.
     """
-    started = time.monotonic()
+    listener = listener or Listener()
     with ExitStack() as stack:
         stop = stop or stack.enter_context(Stop())
         team = stack.enter_context(Team(comm))
@@ -72,11 +72,12 @@ def run_campaign(
                 raise end.error
             return Outcome(end.summary or {}, None)
         try:
-            ranks = [hello, *_gather(team, Hello)]
-            _set_deadline(team, stop, time_limit, started)
-            run = RunRecord(job.name, team.size, started)
-            path = None if folder is None else Path(folder)
-            results = _lead(team, ranks, job, model, path, run, stop, listener or Listener())
+            ranks = [hello, *team.gather(Hello)]
+            _set_deadline(team, stop, time_limit)
+            with announcing_compilation(listener.compiling):
+                results = _lead(
+                    team, ranks, job, model, None if folder is None else Path(folder), stop, listener
+                )
         except BaseException as error:
             _dismiss(team, End(None, portable_error(error)))
             raise
@@ -90,10 +91,10 @@ def _lead(
     job: SamplingJob,
     model: Model,
     folder: Path | None,
-    run: RunRecord,
     stop: Stop,
     listener: Listener,
 ) -> Results:
+    run = RunRecord(job.name, team.size, time.monotonic())
     ledger = _new_ledger(ranks, job, model)
     header = Header(
         job=json.loads(job.to_json()),
@@ -109,7 +110,8 @@ def _lead(
         recorder = Recorder(ledger, run, header, store, listener, job.campaign.checkpoint_seconds)
         recorder.checkpoint()  # shows that the folder can be written before any time is spent
         try:
-            if ledger.ending_failure is None and ledger.missing() and _prepare(model, run, stop, listener):
+            if ledger.ending_failure is None and ledger.missing() and not stop.due():
+                _prepare(team, model, run, stop, listener)
                 Master(team, model, ledger, recorder, stop, len(job.parameter_names)).run()
             if failure := ledger.ending_failure:
                 raise failure_error(job, failure, ledger.fault_of(failure))
@@ -146,6 +148,7 @@ def _resume(store: Store, header: Header, ledger: Ledger, run: RunRecord, listen
         return
     ledger.restore(contents)
     run.earlier_seconds = contents.header.summary["total_seconds"]
+    run.warnings = contents.header.summary["warnings"]
     held = sum(table.count for table in ledger.tables if ledger.counts_as_sample(table.level))
     listener.message(f"Carrying on from the {held:,} samples in {store.folder}.")
     changes = [
@@ -157,49 +160,28 @@ def _resume(store: Store, header: Header, ledger: Ledger, run: RunRecord, listen
         listener.warning(f"Versions have changed ({', '.join(changes)}), so the last digits may too.")
 
 
-def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> bool:
-    """Compile before any worker evaluates, so that only one rank does. False if a signal came first."""
-    try:
-        stop.busy_since = time.monotonic()
-        if stop.reason is None:
-            text = "Compiling the kernels. This happens once, and takes up to a minute."
-            with announcing_compilation(lambda: listener.message(text)):
-                model.prepare()
-            run.warnings += getattr(model, "warnings", list)()
-        stop.busy_since = math.inf
-    except (Exception, Interrupted):
-        stop.busy_since = math.inf
-        if not stop.interrupted:
-            raise
+def _prepare(team: Team, model: Model, run: RunRecord, stop: Stop, listener: Listener) -> None:
+    """Compile before any worker evaluates, so that only one rank does."""
+    team.send_to_workers(Prepare())
+    with stop.interruptible():
+        model.prepare()
+        run.warnings = getattr(model, "warnings", list)()
     for warning in run.warnings:
         listener.warning(warning)
-    return stop.reason is None
 
 
-def _set_deadline(team: Team, stop: Stop, time_limit: float | None, started: float) -> None:
+def _set_deadline(team: Team, stop: Stop, time_limit: float | None) -> None:
     if time_limit is not None:
-        stop.set_deadline(started + time_limit, "it reached its time limit")
+        stop.set_deadline(stop.started + time_limit, "it reached its time limit")
     if (left := slurm_seconds_left()) is not None:
-        stop.set_deadline(time.monotonic() + left, "the SLURM job is about to end")
+        stop.set_deadline(time.monotonic() + left, "the SLURM job was about to end")
     if stop.deadline < math.inf:
-        for rank in team.workers:
-            team.send(rank, Deadline(stop.deadline - time.monotonic(), stop.deadline_reason))
-
-
-def _gather(team: Team, kind: type) -> list[Any]:
-    """Wait for each worker's message of this kind, and drop all others."""
-    messages: dict[int, Any] = {}
-    while True:
-        messages.update((rank, message) for rank, message in team.receive() if isinstance(message, kind))
-        if len(messages) == len(team.workers):
-            return [messages[rank] for rank in team.workers]
-        team.nap()
+        team.send_to_workers(Deadline(stop.deadline - time.monotonic(), stop.deadline_reason))
 
 
 def _dismiss(team: Team, end: End) -> None:
-    for rank in team.workers:
-        team.send(rank, end)
-    _gather(team, Goodbye)
+    team.send_to_workers(end)
+    team.gather(Goodbye)
 
 
 @contextmanager

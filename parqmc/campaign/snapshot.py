@@ -28,6 +28,7 @@ class Header:
     """What a campaign is and how far it has come. Each field is stored as one JSON text."""
 
     job: Any
+    """None in all but the first checkpoint of a run: it holds the text of data files, which may be long."""
     meaning: dict[str, Any]
     parameter_names: list[str]
     quantity_names: list[str]

@@ -1,4 +1,4 @@
-"""Reasons to stop early: signals, a time limit, and the end of the SLURM job."""
+"""Reasons to stop early: signals, a time limit, the end of the SLURM job, and a dead launcher."""
 
 import math
 import os
@@ -6,10 +6,17 @@ import signal
 import subprocess
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any, Self
 
+from parqmc.campaign.launcher import find_launcher
+
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+
+_NUDGE = signal.SIGURG
+"""Ignored by default, so one that comes late does no harm."""
 
 _PATIENCE = 1.0
 """Seconds that a sample may have run and still be left to finish when the campaign stops."""
@@ -22,10 +29,12 @@ class Interrupted(BaseException):
 class Stop:
     """Whether this rank should stop, and why. Inside `with`, in the main thread, it listens to signals.
 
-    A signal only sets a flag, however often it comes: SLURM sends SIGTERM twice at the time limit.
+    A signal only sets a flag, however often it comes: SLURM sends SIGTERM twice at the time limit. If the
+    process is `exiting` afterwards, a signal that has been obeyed stays ignored, to keep the exit status.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, exiting: bool = False) -> None:
+        self.started = time.monotonic()
         self.reason: str | None = None
         self.deadline = math.inf
         """On the monotonic clock."""
@@ -33,6 +42,9 @@ class Stop:
         self.busy_since = math.inf
         """Set around work that may be thrown away; `Interrupted` can be raised only while it is finite."""
         self.interrupted = False
+        self.listen: Callable[[], None] | None = None
+        """Called several times a second in the midst of a long sample. It may `request` a stop."""
+        self._exiting, self._signalled = exiting, False
         self._handlers: dict[signal.Signals, Any] = {}
         self._closed = threading.Event()
         self._watchdog = threading.Thread(target=self._watch, name="parqmc-stop", daemon=True)
@@ -40,6 +52,8 @@ class Stop:
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             self._handlers = {number: signal.signal(number, self._on_signal) for number in STOP_SIGNALS}
+            self._handlers[_NUDGE] = signal.signal(_NUDGE, self._on_nudge)
+            signal.siginterrupt(_NUDGE, False)  # a model's native code may not expect its reads to fail
             self._watchdog.start()
         return self
 
@@ -48,7 +62,8 @@ class Stop:
         if self._handlers:
             self._watchdog.join()
         for number, handler in self._handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            theirs = signal.SIG_DFL if handler is None else handler
+            signal.signal(number, signal.SIG_IGN if self._exiting and self._signalled else theirs)
 
     def request(self, reason: str) -> None:
         self.reason = self.reason or reason
@@ -62,21 +77,45 @@ class Stop:
             self.request(self.deadline_reason)
         return self.reason is not None
 
-    def _overdue(self) -> bool:
-        return time.monotonic() - self.busy_since > _PATIENCE and self.due()
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Leave the block silently if it is still running a second after it began and a stop is due."""
+        try:
+            self.busy_since = time.monotonic()
+            yield
+            self.busy_since = math.inf
+        except BaseException:
+            self.busy_since = math.inf
+            if not self.interrupted:  # else it is `Interrupted`, or what a library made of it
+                raise
+
+    def _in_long_sample(self) -> bool:
+        return time.monotonic() - self.busy_since > _PATIENCE
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        self.request(f"it received {signal.Signals(number).name}")
-        if self._overdue():
+        if self.reason is None:
+            self.reason, self._signalled = f"it received {signal.Signals(number).name}", True
+        if self._in_long_sample():
             self.busy_since, self.interrupted = math.inf, True
             raise Interrupted
 
+    def _on_nudge(self, number: int, frame: FrameType | None) -> None:
+        if self.listen is not None and self._in_long_sample():
+            since, self.busy_since = self.busy_since, math.inf
+            self.listen()
+            self.busy_since = since
+
     def _watch(self) -> None:
-        """Only a signal gets the main thread out of a sample, so send one when patience runs out."""
-        main = threading.main_thread().ident
-        while not self._closed.wait(_PATIENCE / 2):
-            if main is not None and self._overdue():
+        """Only a signal gets the main thread's attention inside a sample, so send one when it is needed."""
+        main, launcher, parent = threading.main_thread().ident or 0, find_launcher(), os.getppid()
+        while not self._closed.wait(_PATIENCE / 4):
+            # Open MPI's ranks outlive a killed mpirun, and would keep the folder from the next run.
+            if launcher is not None and os.getppid() != parent:
+                self.request("its launcher was killed")
+            if self._in_long_sample() and self.due():
                 signal.pthread_kill(main, signal.SIGUSR1)
+            elif self._in_long_sample() and self.listen is not None:
+                signal.pthread_kill(main, _NUDGE)
 
 
 def slurm_seconds_left() -> float | None:

@@ -51,6 +51,7 @@ def summarise(ledger: Ledger, run: RunRecord) -> dict[str, Any]:
         "quantities": {name: figures | bias for name, figures in estimates.quantities.items()},
         "levels": estimates.levels,
         "notes": [*run.warnings, *estimates.notes],
+        "warnings": run.warnings,
         "stop_reason": run.stop_reason,
         "error": run.error,
         "format_version": FORMAT_VERSION,

@@ -1,5 +1,6 @@
 """Messages between ranks. Nothing here blocks inside MPI, where waiting would spin a core."""
 
+import pickle
 import time
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
@@ -40,7 +41,7 @@ class Team:
 
     def __exit__(self, *exception: object) -> None:
         if self._comm is not None:
-            while self._push():
+            while self.push():
                 self.nap()
             self._comm.Free()
 
@@ -57,11 +58,15 @@ class Team:
         self._sending.append(self._comm.isend(message, rank))
         self._last_news = time.monotonic()
 
+    def send_to_workers(self, message: object) -> None:
+        for rank in self.workers:
+            self.send(rank, message)
+
     def receive(self) -> list[tuple[int, Any]]:
         """The (sender, message) pairs that have arrived, perhaps none. Each sender's keep their order."""
         if self._comm is None:
             return []
-        self._push()
+        self.push()
         # A probe that finds nothing may be the call that pulls a message in, so ask twice.
         while found := self._comm.improbe(status=self._status) or self._comm.improbe(status=self._status):
             self._arriving.append((self._status.source, found.irecv()))
@@ -78,34 +83,61 @@ class Team:
             self._last_news = time.monotonic()
         return messages
 
+    def gather(self, kind: type[Value]) -> list[Value]:
+        """On rank 0, wait for each worker's message of this kind, and drop all others."""
+        messages: dict[int, Value] = {}
+        while True:
+            messages.update((rank, message) for rank, message in self.receive() if isinstance(message, kind))
+            if len(messages) == len(self.workers):
+                return [messages[rank] for rank in self.workers]
+            self.nap()
+
     def nap(self) -> None:
         """Sleep for a tenth of the time since the last message: quick to answer, and cheap to wait."""
         time.sleep(min(max(0.1 * (time.monotonic() - self._last_news), _SHORTEST_NAP), _LONGEST_NAP))
 
-    def _push(self) -> bool:
+    def push(self) -> bool:
+        """Move on what is being sent. Returns whether any of it is left."""
         self._sending = [request for request in self._sending if not request.Test()]
         return bool(self._sending)
 
 
 def share_from_first_rank(make: Callable[[], Value], comm: Any | None = None) -> Value:
-    """Call `make` on rank 0 alone, and return its value, or raise its error, on every rank."""
+    """Call `make` on rank 0 alone, and return its value on every rank, or raise on every rank."""
     with Team(comm) as team:
-        if team.rank == 0:
-            try:
-                value = make()
-                for rank in team.workers:
-                    team.send(rank, (value, None))
-            except BaseException as error:
-                for rank in team.workers:
-                    team.send(rank, (None, portable_error(error)))
-                raise
-            return value
-        while not (messages := team.receive()):
-            team.nap()
-        value, theirs = messages[0][1]
-        if theirs is not None:
-            raise theirs
+        if team.rank:
+            return _take_shared(team)
+        try:
+            value = make()
+            if team.workers:
+                team.send_to_workers(pickle.dumps(value))
+            if complaint := next(filter(None, team.gather(str)), None):
+                raise ParqmcError(complaint)
+        except BaseException as error:
+            team.send_to_workers(portable_error(error))
+            raise
+        team.send_to_workers(None)
         return value
+
+
+def _take_shared(team: Team) -> Any:
+    """The pickled value, our answer to it, then the verdict: one rank that left would hang the others."""
+    value = None
+    while True:
+        for _, message in team.receive():
+            if message is None:
+                return value
+            if isinstance(message, ParqmcError):
+                raise message
+            try:
+                value, complaint = pickle.loads(message), ""
+            except Exception as error:
+                complaint = (
+                    f"Rank {team.rank} cannot load the job ({type(error).__name__}: {error}). "
+                    "Check that every node uses the same Python environment."
+                )
+            team.send(0, complaint)
+        team.nap()
 
 
 def portable_error(error: BaseException) -> ParqmcError:

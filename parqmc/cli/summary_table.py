@@ -1,0 +1,99 @@
+"""A campaign's summary as text: the answer first, with only the digits that it has earned."""
+
+import textwrap
+from typing import Any
+
+from parqmc.campaign.durations import format_duration
+from parqmc.cli.progress import describe_progress
+from parqmc.report.digits import UNKNOWN, short, with_error
+
+_WIDTH = 100
+
+_VERDICTS = {
+    "budget-spent": "the budget was spent before the tolerance was met",
+    "stopped": "stopped early",
+}
+
+
+def format_summary(summary: dict[str, Any]) -> str:
+    """A headline, the estimates, and all that a reader must know beside them."""
+    parts = [_headline(summary)]
+    if summary["samples_in_estimate"]:
+        parts.append(_estimates(summary["quantities"]))
+    if notes := [*_run_notes(summary), *summary["notes"]]:
+        parts.append("\n".join(map(_wrapped, notes)))
+    if summary["error"]:
+        parts.append(summary["error"])
+    return "\n\n".join(parts)
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    status, ranks = summary["status"], summary["ranks"]
+    start = f"{summary['name']}: {_VERDICTS.get(status, status)}."
+    where = f"{format_duration(summary['seconds'])} on {_counted(ranks, 'rank')}"
+    if status == "running":
+        return f"{start} {describe_progress(summary)}, for {where}."
+    samples = _counted(summary["samples"], "sample")
+    if (levels := sum(not level["probe"] for level in summary["levels"])) > 1:
+        samples += f" on {levels} levels"
+    if summary["computed_this_run"] != summary["samples"]:
+        return f"{start} {samples}; the last run computed {summary['computed_this_run']:,} in {where}."
+    return f"{start} {samples} in {where}."
+
+
+def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
+    rows = [["quantity", "mean", "sampling error", "mesh error", "variance", ""]]
+    for name, figures in quantities.items():
+        sampling, mesh = figures["sampling_error"], figures["mesh_error"]
+        # Two standard errors are about the 95 % of the mean's interval.
+        variance_error = figures["variance_standard_error"] and 2 * figures["variance_standard_error"]
+        remarks = [figures.get("warning"), "tolerance not met" if figures["met"] is False else None]
+        rows.append(
+            [
+                name,
+                with_error(figures["mean"], _total(sampling, mesh)),
+                short(sampling),
+                short(mesh),
+                with_error(figures["variance"], _total(variance_error, figures["variance_mesh_error"])),
+                "; ".join(filter(None, remarks)),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    legend = "± is the sampling error (95 % confidence) plus the mesh error"
+    unknown = any(UNKNOWN in row[2:4] for row in rows)
+    return "\n".join(
+        [*lines, f"{legend}; {UNKNOWN} is not known, and left out." if unknown else f"{legend}."]
+    )
+
+
+def _total(sampling: float | None, mesh: float | None) -> float | None:
+    return None if sampling is None and mesh is None else (sampling or 0.0) + (mesh or 0.0)
+
+
+def _run_notes(summary: dict[str, Any]) -> list[str]:
+    notes = []
+    if summary["status"] == "stopped":
+        notes.append(f"The run stopped because {summary['stop_reason']}. Run the same command to carry on.")
+    if 0 < summary["samples_in_estimate"] < summary["samples"]:
+        notes.append(
+            f"The figures rest on the {summary['samples_in_estimate']:,} samples of finished rounds."
+        )
+    if summary["retried"]:
+        notes.append(f"The direct solver had to take over in {_counted(summary['retried'], 'sample')}.")
+    return notes
+
+
+def _wrapped(note: str) -> str:
+    return textwrap.fill(
+        note,
+        _WIDTH,
+        initial_indent="- ",
+        subsequent_indent="  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
