@@ -1,7 +1,6 @@
 """Outlines: closed loops from a table of points, and the signed distance to them."""
 
 import hashlib
-import itertools
 import math
 
 import numpy as np
@@ -46,7 +45,7 @@ def read_outline(text: str, name: str, scale: float = 1.0) -> Outline:
         if not 1e-30 < scale < 1e30:
             raise InputError(f"scale is {scale}. Give a positive factor, such as 0.001 from mm to m.")
         table = read_points(text)
-        loops = _split_into_loops(table)
+        loops = _loops_of(table)
         try:
             return Outline([table.points[loop] * scale for loop in loops])
         except CrossingError as error:
@@ -61,15 +60,32 @@ def read_outline(text: str, name: str, scale: float = 1.0) -> Outline:
         raise InputError(f"{name}: {error}") from None
 
 
+def _loops_of(table: PointTable) -> list[np.ndarray]:
+    """The rows of each loop. A column with no telling name labels the loops if nothing else makes sense."""
+    loops = _split_into_loops(table)
+    for column, starts in table.groupings.items() if len(loops) == 1 else ():
+        try:
+            labelled = _split_into_loops(table._replace(loop_starts=starts))
+        except InputError:
+            continue
+        parts = [table.points[loop] for loop in labelled]
+        if not _are_simple(parts):
+            continue
+        if not _are_simple([table.points[loops[0]]]):
+            return labelled
+        if any(_depths(parts)):
+            raise InputError(
+                f"column {column + 1} may or may not tell holes from the outer loop. If it does, name it "
+                "loop in a header row; if not, remove it."
+            )
+    return loops
+
+
 def _split_into_loops(table: PointTable) -> list[np.ndarray]:
     """The rows of each loop, which ends where its label changes, where it closes, or at a gap."""
     points = table.points
     tolerance = _SAME_POINT * np.ptp(points, axis=0).max()
-    groups = [np.arange(len(points))]
-    if table.loops:
-        # A spreadsheet with merged cells labels only the first row of each loop.
-        labels = np.array(list(itertools.accumulate(table.loops, lambda last, label: label or last)))
-        groups = np.split(groups[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+    groups = np.split(np.arange(len(points)), table.loop_starts)
     gaps_so_far = np.cumsum(table.gaps & (len(groups) == 1))
     loops: list[np.ndarray] = []
     doubtful = []

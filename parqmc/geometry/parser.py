@@ -166,12 +166,17 @@ class _Parser:
 
     def _call(self, token: Token) -> Expression:
         function = self._function(token)
-        arguments, tight, spaced = self._arguments(function.takes_points)
+        arguments, tight, spaced = self._arguments(function.point_sizes)
         count = len(arguments)
-        # In max(x, 0,5) the spacing says that 0,5 is one number; in polygon(0,0, 1,0, …) it marks corners.
-        suspect = count not in function.counts or (spaced and token.text.lower() != "polygon")
-        if tight and suspect and count - tight in function.counts:
-            raise self._error(token, f"{token.text} seems to have a decimal comma", _DECIMAL_CURE)
+        # In rectangle(0, 0, 9, 4,5) the spacing makes 4,5 a number; in polygon(0,0, 1,0, …), a corner.
+        suspect = not function.point_sizes or (spaced and token.text.lower() != "polygon")
+        if count in function.counts:
+            decimal = tight and suspect and count - tight in function.counts
+        else:
+            decimal = any(count - joined in function.counts for joined in range(1, tight + 1))
+        if decimal:
+            cure = f"{_DECIMAL_CURE} Its form is {function.usage}."
+            raise self._error(token, f"{token.text} seems to have a decimal comma", cure)
         if count not in function.counts:
             cause = f"{token.text} cannot take {count} argument{'s' * (count != 1)}"
             raise self._error(token, cause, f"Write {function.usage}.")
@@ -180,18 +185,18 @@ class _Parser:
         try:
             result = function.build(*arguments)
         except InputError as error:
-            cure = f"{str(error).capitalize()}. Its form is {function.usage}."
+            cure = f"{str(error)[0].upper()}{str(error)[1:]}. Its form is {function.usage}."
             raise self._error(token, f"impossible {token.text.lower()}", cure) from None
         return self._finite(token, result)
 
-    def _arguments(self, takes_points: bool) -> tuple[list[Expression], int, int]:
+    def _arguments(self, point_sizes: tuple[int, ...]) -> tuple[list[Expression], int, int]:
         """A bracketed list, with points flattened, and how many commas join digits or precede a space."""
         opening = self._take()
         arguments: list[Expression] = []
         tight = spaced = 0
         while self._next.text != _CLOSING[opening.text]:
-            if takes_points and self._at_point():
-                arguments += self._arguments(takes_points=False)[0]
+            if point_sizes and self._at_point():
+                arguments += self._point(point_sizes)
             else:
                 arguments.append(self._expression(_OR))
             if self._next.text != ",":
@@ -200,6 +205,16 @@ class _Parser:
             spaced += self._take().start + 1 < self._next.start
         self._close(opening)
         return arguments, tight, spaced
+
+    def _point(self, sizes: tuple[int, ...]) -> list[Expression]:
+        opening = self._next
+        coordinates, tight, spaced = self._arguments(())
+        if tight and spaced and len(coordinates) - tight in sizes:
+            raise self._error(opening, "the point seems to have a decimal comma", _DECIMAL_CURE)
+        if len(coordinates) not in sizes:
+            cause = f"the point has {len(coordinates)} coordinates"
+            raise self._error(opening, cause, f"Give it {' or '.join(map(str, sizes))}.")
+        return coordinates
 
     def _at_point(self) -> bool:
         """Whether a bracket opens here that has a comma of its own."""

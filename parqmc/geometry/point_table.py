@@ -1,6 +1,7 @@
 """The x and y columns of a table, as CAD tools and spreadsheets export it."""
 
 import csv
+import itertools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -8,17 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.errors import InputError
+from parqmc.geometry.table_numbers import NUMBER, Cell, read_numbers
 
 MAX_POINTS = 100_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_NUMBER = re.compile(
-    r"'?([-+]?(?:(?:\d{1,3}(?:[ '’]\d{3})+|\d+)(?:[.,]\d*){0,5}|[.,]\d+)(?:e[-+]?\d+)?)"
-    r" ?(mm|cm|[uμ]?m|in|ft)?",
-    re.IGNORECASE | re.ASCII,
-)
 _STARTS_LIKE_A_NUMBER = re.compile(r"[-+(]?[.,]?\d")
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+# A quoted cell with a line break. Ditto marks around numbers are no such thing.
+_BROKEN_CELL = re.compile(r'(?<![^\n,;\t|])"(?:(?![,;\t|] ?-?\d)[^"]){1,500}"(?![^\n,;\t|])')
 _AXIS_WORDS = {"position", "pos", "coordinate", "coord", "koordinate", "point", "points", "value", "axis"}
 _LOOP_WORDS = {"loop", "contour", "ring", "polygon", "polyline", "path", "curve", "outline", "kontur"}
 _SUMMARY_WORDS = {"total", "totals", "sum", "summe", "mean", "average", "count"}
@@ -32,8 +30,10 @@ class PointTable(NamedTuple):
     """The line of the file that gave each point."""
     gaps: np.ndarray
     """Whether a blank row or a row of text comes before each point."""
-    loops: list[str] | None
-    """Each point's entry in the loop column, if there is one."""
+    loop_starts: np.ndarray
+    """The points at which the column of loops, if there is one, changes its label."""
+    groupings: dict[int, np.ndarray]
+    """The same for each other column whose labels come in runs long enough to be loops."""
 
 
 class _Row(NamedTuple):
@@ -43,16 +43,12 @@ class _Row(NamedTuple):
 
 def read_points(text: str) -> PointTable:
     """The points in the order of the file. Errors give the line, and leave the file's name to the caller."""
-    lines = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split("\n")
-    if len(lines) > 3 * MAX_POINTS or sum(map(bool, lines)) > MAX_POINTS + 1000:
-        raise InputError(f"it has more than {MAX_POINTS:,} points. Export it with a coarser tolerance.")
-    if max(map(len, lines)) > 10_000:
-        raise InputError("it has a line of more than 10,000 characters. Give one point a line, as x and y.")
-    sample = [line for line in lines if re.search(r"\d", line)][:200]
+    lines = _numbered_lines(text)
+    sample = list(itertools.islice((line for line in lines.values() if re.search(r"\d", line)), 200))
     delimiter = max(_DELIMITERS, key=lambda each: sum(_is_data(_split(line, each), True) for line in sample))
     rows = [
         _Row(number, _split(line, delimiter))
-        for number, line in enumerate(lines, 1)
+        for number, line in lines.items()
         if not line.lstrip().startswith(("# ", "##", "//")) or _named_columns(_split(line, delimiter))
     ]
     first = _first_data_row(rows)
@@ -61,7 +57,7 @@ def read_points(text: str) -> PointTable:
     if header:
         # A broken first point must not pass for a title.
         first = rows.index(header) + 1
-    elif first and _is_damaged(rows[first - 1], columns):
+    elif first and _is_damaged(rows[first - 1], columns, rows[first:], delimiter):
         first -= 1
 
     data, gaps, gap = [], [], False
@@ -89,8 +85,21 @@ def read_points(text: str) -> PointTable:
         _numbers(data, [columns["x"], columns["y"]], delimiter),
         np.array([row.line for row in data]),
         np.array(gaps),
-        [_cell(row, columns["loop"]) for row in data] if "loop" in columns else None,
+        _run_starts(data, columns["loop"]) if "loop" in columns else np.empty(0, int),
+        {} if "loop" in columns else _groupings(data, columns),
     )
+
+
+def _numbered_lines(text: str) -> dict[int, str]:
+    """Each row's text, by the line on which it starts."""
+    if text.count("\n") > 3 * MAX_POINTS or sum(map(bool, text.split("\n"))) > MAX_POINTS + 1000:
+        raise InputError(f"it has more than {MAX_POINTS:,} points. Export it with a coarser tolerance.")
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("\r", "")
+    lines = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n")
+    if max(map(len, lines)) > 10_000:
+        raise InputError("it has a line of more than 10,000 characters. Give one point a line, as x and y.")
+    numbers = itertools.accumulate((1 + line.count("\r") for line in lines), initial=1)
+    return {number: line.replace("\r", " ") for number, line in zip(numbers, lines, strict=False)}
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -113,7 +122,7 @@ def _cell(row: _Row, column: int) -> str:
 
 def _is_data(cells: list[str], cleanly: bool = False) -> bool:
     """Whether two cells are numbers. `cleanly`: and none looks like the pieces of two."""
-    others = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+    others = [cell for cell in cells if not NUMBER.fullmatch(cell)]
     return len(cells) - len(others) >= 2 and not (cleanly and any(map(_STARTS_LIKE_A_NUMBER.match, others)))
 
 
@@ -146,7 +155,7 @@ def _guessed_columns(rows: list[_Row]) -> dict[str, int]:
     data = [row for row in rows if _is_data(row.cells)]
     width = max(len(row.cells) for row in data)
     columns = {column: [_cell(row, column) for row in data] for column in range(min(width, 20))}
-    numeric = [column for column, cells in columns.items() if any(map(_NUMBER.fullmatch, cells[:100]))]
+    numeric = [column for column, cells in columns.items() if any(map(NUMBER.fullmatch, cells[:100]))]
     counting = [[str(start + k) for k in range(len(data))] for start in (0, 1)]
     if len(numeric) > 2 and len(set(columns[numeric[-1]])) == 1:
         numeric.pop()
@@ -160,9 +169,13 @@ def _guessed_columns(rows: list[_Row]) -> dict[str, int]:
     return {"x": numeric[0], "y": numeric[1]}
 
 
-def _is_damaged(row: _Row, columns: dict[str, int]) -> bool:
-    cells = [_cell(row, columns[axis]) for axis in "xy"]
-    return all(cells) and any(map(_NUMBER.fullmatch, cells))
+def _is_damaged(row: _Row, columns: dict[str, int], later: list[_Row], delimiter: str) -> bool:
+    """Whether the row above the first sound point is a point too, rather than a title or a count."""
+    if row.cells == [str(sum(_is_data(each.cells) for each in later))]:
+        return False
+    if delimiter == " " and any(cell.isalpha() and cell.lower() not in ("nan", "inf") for cell in row.cells):
+        return False
+    return any(NUMBER.fullmatch(_cell(row, columns[axis])) for axis in "xy")
 
 
 def _holds_point(row: _Row, columns: dict[str, int]) -> bool:
@@ -174,51 +187,23 @@ def _holds_point(row: _Row, columns: dict[str, int]) -> bool:
 
 
 def _numbers(rows: list[_Row], columns: list[int], delimiter: str) -> np.ndarray:
-    """The values (rows, columns), with the one decimal mark and the one unit that fit all of them."""
-    texts, units = [], set()
-    for row in rows:
-        for column in columns:
-            match = _NUMBER.fullmatch(_cell(row, column))
-            if not match:
-                found = f"{_cell(row, column)[:40]!r}, not a number," if _cell(row, column) else "nothing"
-                raise InputError(f"line {row.line} has {found} in column {column + 1}. Mend or remove it.")
-            texts.append(re.sub("[ '’]", "", match[1]) if len(match[1]) > 4 else match[1])
-            units.add((match[2] or "").lower())
-            if len(units - {""}) > 1:
-                raise InputError(f"line {row.line} changes the unit to {match[2]}. Use one unit throughout.")
-
-    decimal = _decimal_mark(texts, delimiter)
-    values = np.empty(len(texts))
-    for index, text in enumerate(texts):
-        values[index] = _value(text, decimal)
-        if not abs(values[index]) < 1e100:
-            raise InputError(
-                f"line {rows[index // len(columns)].line} has {text[:40]!r}, whose value is unclear. Write "
-                "all numbers with the same decimal mark, and without separators for thousands."
-            )
-    return values.reshape(len(rows), len(columns))
+    """The values (rows, columns)."""
+    cells = [Cell(row.line, column, _cell(row, column)) for row in rows for column in columns]
+    return read_numbers(cells, delimiter).reshape(len(rows), len(columns))
 
 
-def _decimal_mark(texts: list[str], delimiter: str) -> str | None:
-    """The file's decimal mark; None if its points or commas could as well separate thousands."""
-    last_marks = {text: max(".,", key=text.rfind) for text in texts if "." in text or "," in text}
-    for text, mark in last_marks.items():
-        if not _GROUPED[mark].fullmatch(text):
-            return mark
-    usual = "," if delimiter == ";" else "."
-    hundreds = any(re.fullmatch(r"[-+]?[1-9]\d\d", text) for text in texts)
-    marks = set(last_marks.values())
-    return usual if marks <= {usual} else "." if marks == {"."} and not hundreds else None
+def _run_starts(rows: list[_Row], column: int) -> np.ndarray:
+    """The rows where a column's label changes. A spreadsheet with merged cells labels only those rows."""
+    labels = (" ".join(_cell(row, column).casefold().split()).rstrip(".") for row in rows)
+    filled = np.array(list(itertools.accumulate(labels, lambda last, label: label or last)), dtype=object)
+    return np.flatnonzero(filled[1:] != filled[:-1]) + 1
 
 
-def _value(text: str, decimal: str | None) -> float:
-    """NaN for a number whose points and commas do not fit the decimal mark."""
-    if decimal is None:
-        return np.nan if "." in text or "," in text else float(text)
-    separator = "," if decimal == "." else "."
-    whole, mark, fraction = text.partition(decimal)
-    if separator in whole and not _GROUPED[separator].fullmatch(whole):
-        return np.nan
-    if "." in fraction or "," in fraction:
-        return np.nan
-    return float(whole.replace(separator, "") + "." * len(mark) + fraction)
+def _groupings(rows: list[_Row], columns: dict[str, int]) -> dict[int, np.ndarray]:
+    others = sorted(set(range(min(len(rows[0].cells), 8))) - set(columns.values()))
+    runs = {column: _run_starts(rows, column) for column in others}
+    return {
+        column: starts
+        for column, starts in runs.items()
+        if len(starts) and np.diff([0, *starts, len(rows)]).min() >= 3
+    }

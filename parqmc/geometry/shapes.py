@@ -1,6 +1,7 @@
 """Shapes as signed distances, negative inside, built from plain nodes. Any argument may be random."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -55,6 +56,8 @@ def ellipse(cx: Expression, cy: Expression, a: Expression, b: Expression) -> Exp
     exact. The other is at the nearest point, found by replacing the ellipse with its circle of curvature.
     """
     _require_positive(semi_axis_x=a, semi_axis_y=b)
+    # As with a circle, a random size below zero leaves nothing.
+    a, b = apply("max", a, 1e-15 * abs(b)), apply("max", b, 1e-15 * abs(a))
     x, y = (abs(component) for component in _relative_to(cx, cy))
 
     def to_tangent(u: Expression, v: Expression) -> Expression:
@@ -107,6 +110,11 @@ def translate(shape: Expression, *shift: Expression) -> Expression:
 
 def rotate(shape: Expression, angle: Expression, *about: Expression) -> Expression:
     """Turn anticlockwise about the origin, a point (cx, cy), or an axis given by a point and a direction."""
+    if abs(angle.constant or 0) > 2 * math.pi * (1 + 1e-9):
+        degrees = f"{angle.constant:g}"
+        raise InputError(
+            f"its angle is in radians. For {degrees} degrees, write {degrees}° or radians({degrees})"
+        )
     centre = about[:3] or (number(0), number(0))
     position = _relative_to(*centre)
     cosine, sine = apply("cos", angle), apply("sin", angle)
@@ -128,12 +136,9 @@ def _rounded_box(
         _require_positive(size=size)
         if (radius.constant or 0) < 0 or ((2 * radius - size).constant or 0) > 0:
             raise InputError("the radius of its corners must lie between 0 and half of its shortest side")
-    # A random radius cannot be checked here, so it is held to what fits.
-    radius = (
-        clip(radius, 0, functools.reduce(functools.partial(apply, "min"), sizes) / 2)
-        if radius.variables
-        else radius
-    )
+    # Random sizes cannot be checked here, so the radius is held to what fits.
+    if radius.constant != 0:
+        radius = clip(radius, 0, functools.reduce(functools.partial(apply, "min"), sizes) / 2)
     excesses = [abs(p) - (size / 2 - radius) for p, size in zip(_relative_to(*centre), sizes, strict=True)]
     return _corner_distance(excesses) - radius
 
