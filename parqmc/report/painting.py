@@ -1,5 +1,6 @@
 """Drawing functions and lines on a section of the mesh."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,10 @@ def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> 
     if not len(domain.cells):
         axes.text(0.5, 0.5, "misses the domain", transform=axes.transAxes, ha="center", va="center")
         return
-    triangles = Triangulation(domain.points[0], domain.points[1], domain.cells)
+    # Matplotlib widens each shaded triangle by a pixel, which turns a sliver into a streak.
+    corners = domain.points.T[domain.cells]
+    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    triangles = Triangulation(domain.points[0], domain.points[1], domain.cells[areas >= 1e-3 * areas.max()])
     axes.tripcolor(triangles, values, shading="gouraud", cmap=scale.colors, norm=scale.norm, rasterized=True)
     # Matplotlib's own contours follow neighbouring triangles, and lose their way among slivers.
     mesh = Mesh(np.zeros((2, 2)), domain.points, np.sort(domain.cells, axis=1), ())
@@ -63,18 +67,24 @@ def draw_lines(axes: Axes, segments: np.ndarray, width: float, opacity: float = 
     axes.add_collection(lines, autolim=False)
 
 
-def frame(axes: Axes, section: Section, window: np.ndarray) -> None:
+def frame(axes: Axes, names: Sequence[str], window: np.ndarray) -> None:
     """Show the window (2, 2) undistorted."""
     axes.set(xlim=tuple(window[0]), ylim=tuple(window[1]), aspect="equal")
-    axes.set_xlabel(section.axes[0], labelpad=1)
-    axes.set_ylabel(section.axes[1], labelpad=6, rotation=0)
+    axes.set_xlabel(names[0], labelpad=1)
+    axes.set_ylabel(names[1], labelpad=6, rotation=0)
     axes.locator_params(nbins=4)
 
 
-def window_around(points: np.ndarray, section: Section) -> np.ndarray:
-    """The rectangle (2, 2) around these points (2, points) with a margin; without any, the box."""
-    bounds = np.stack([points.min(axis=1), points.max(axis=1)], axis=1) if points.size else section.mesh.box
-    return bounds + 0.03 * np.ptp(bounds, axis=1).max() * np.array([-1, 1])
+def window_around(section: Section, vertices: np.ndarray) -> np.ndarray:
+    """The rectangle (2, 2) around the cells of these background vertices (a mask); without any, the box."""
+    points = section.mesh.points[:, section.mesh.cells[section.touching(vertices)].ravel()]
+    return with_margin(
+        np.stack([points.min(axis=1), points.max(axis=1)], axis=1) if points.size else section.mesh.box
+    )
+
+
+def with_margin(bounds: np.ndarray) -> np.ndarray:
+    return bounds + 0.02 * np.ptp(bounds, axis=1).max() * np.array([-1, 1])
 
 
 def height_over_width(window: np.ndarray) -> float:

@@ -45,11 +45,14 @@ def fields_on(solution: "Solution", domain: ClippedMesh) -> np.ndarray:
     return np.array([state, adjoint, solution.control_of(adjoint)])
 
 
-def sections_of(mesh: Mesh, inside: np.ndarray, planes: Sequence[Plane] = ()) -> list[Section]:
-    """In 3D the slices on these planes, or else one across each axis through the vertices that are inside."""
+def sections_of(mesh: Mesh, fields: np.ndarray, planes: Sequence[Plane] = ()) -> list[Section]:
+    """In 3D the slices on these planes, or else one across each axis that shows much of the fields.
+
+    The fields (fields, vertices) are NaN outside the domain.
+    """
     if mesh.dimension == 2:
-        return [Section(mesh, eye_array(len(inside), format="csr"), AXES[:2], "")]
-    planes = planes or [(axis, _telling_position(mesh, inside, axis)) for axis in (2, 1, 0)]
+        return [Section(mesh, eye_array(fields.shape[1], format="csr"), AXES[:2], "")]
+    planes = planes or [(axis, _telling_position(mesh, fields, axis)) for axis in (2, 1, 0)]
     return [_slice(mesh, *plane) for plane in planes]
 
 
@@ -77,16 +80,18 @@ def _facets(cells: np.ndarray) -> np.ndarray:
     return cells[:, list(itertools.combinations(range(corners), corners - 1))].reshape(-1, corners - 1)
 
 
-def _telling_position(mesh: Mesh, inside: np.ndarray, axis: int) -> float:
-    """The middle of the domain, unless a slice elsewhere shows much more of it, as with an L or two parts."""
-    coordinates = mesh.points[axis, inside if inside.any() else slice(None)]
-    middle = (coordinates.min() + coordinates.max()) / 2
-    layers, counts = np.unique(np.round((coordinates - middle) / mesh.mean_size), return_counts=True)
-    full = layers[counts >= 0.3 * counts.max()]
-    position = middle + mesh.mean_size * full[np.argmin(np.abs(full))]
-    # A round number reads better in a title.
-    position = round(float(position), 1 - int(np.floor(np.log10(mesh.mean_size)))) + 0.0
-    return float(np.clip(position, *mesh.box[axis]))
+def _telling_position(mesh: Mesh, fields: np.ndarray, axis: int) -> float:
+    """The layer in which all fields are large. In a plane of symmetry one of them is often zero."""
+    inside = np.isfinite(fields).all(axis=0)
+    coordinates, sizes = mesh.points[axis, inside], np.abs(fields[:, inside])
+    weights = np.prod(sizes / (sizes.max(axis=1, keepdims=True) + 1e-300) + 0.01, axis=0)
+    # A grid's layers are its planes, whose distance is not the same along each axis.
+    step = np.ptp(mesh.box[axis]) / mesh.grid[axis] if mesh.grid else mesh.mean_size
+    layers = np.round((coordinates - mesh.box[axis, 0]) / step).astype(int)
+    # Smoothed, or the outermost layer could win, and a slice there would only graze the domain.
+    totals = np.convolve(np.bincount(layers, weights), [1, 2, 1])[1:-1]
+    position = mesh.box[axis, 0] + step * np.argmax(totals)
+    return 0.0 if abs(position) < 1e-9 * step else float(min(position, mesh.box[axis, 1]))
 
 
 def _slice(mesh: Mesh, axis: int, position: float) -> Section:

@@ -29,27 +29,26 @@ _MOST_EDGED_CELLS = 40_000
 def solution_figure(solution: "Solution", title: str, planes: Sequence[Plane] = ()) -> Figure:
     """Four panels in 2D; in 3D, a row of four for each slice."""
     mesh, phi = solution.system.mesh, solution.system.phi
-    sections = sections_of(mesh, phi < 0, planes)
+    at_vertices = np.where(phi < 0, solution.at_vertices(), np.nan)
+    sections = sections_of(mesh, at_vertices[[0, 2]], planes)
     domains = [section.clip(phi) for section in sections]
     fields = [fields_on(solution, domain) for domain in domains]
-    scales = [painting.scale_of(values) for values in np.concatenate(fields, axis=1)]
-    windows = [painting.window_around(d.points, s) for d, s in zip(domains, sections, strict=True)]
+    # Over the whole domain: scaled to a slice on which it vanishes, a field would show only its error.
+    scales = [painting.scale_of(values) for values in np.hstack([*fields, at_vertices[:, phi < 0]])]
+    windows = [painting.window_around(section, phi < 0) for section in sections]
 
     figure, rows = _panels(mesh.dimension, [painting.height_over_width(window) for window in windows])
     figure.suptitle(plain(title, 100), fontsize=12)
     for row, section, domain, values, window in zip(rows, sections, domains, fields, windows, strict=True):
         where = f" at {section.title}" if section.title else ""
         _draw_cells(row[0], section, phi, domain)
-        row[0].set_title(f"Cells{where}", loc="left")
+        row[0].set_title(section.title or "Active cells", loc="left")
         for axes, name, field, scale in zip(row[1:], _FIELDS, values, scales, strict=True):
             painting.paint(axes, domain, field, scale)
             painting.add_color_bar(axes, scale)
             axes.set_title(name + where, loc="left")
         for axes in row:
-            painting.frame(axes, section, window)
-    keys = [Patch(color=color) for color in _CELL_COLORS[1:]]
-    legend = ["active cells", "of those, cut"]
-    figure.legend(keys, legend, loc="outside lower left", ncols=2, handlelength=1, columnspacing=1.2)
+            painting.frame(axes, section.axes, window)
     return figure
 
 
@@ -72,9 +71,12 @@ def _draw_cells(axes: Axes, section: Section, phi: np.ndarray, domain: ClippedMe
         facecolors=kinds[shown],
         cmap=ListedColormap(_CELL_COLORS),
         clim=(0, 2),
-        edgecolors="#8b98a540" if edged else "none",
-        linewidth=0.25,
+        edgecolors="#6b7a8830" if edged else "none",
+        linewidth=0.2,
         antialiased=edged,
         rasterized=True,
     )
     painting.draw_lines(axes, outline(domain), width=0.9)
+    keys = [Patch(color=color) for color in _CELL_COLORS[1:]]
+    spacing = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0}
+    axes.legend(keys, ["inside", "cut"], loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **spacing)
