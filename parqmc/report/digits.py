@@ -52,6 +52,11 @@ def span(low: float, high: float) -> str:
     return f"{earned(low, half, ROUND_FLOOR)} to {earned(high, half, ROUND_CEILING)}"
 
 
+def brief(value: float) -> str:
+    """A setting or a rough size, to at most three digits."""
+    return _written(Decimal(f"{value:.3g}"))
+
+
 def superscript(number: int) -> str:
     return str(number).translate(_SUPERSCRIPTS)
 

@@ -1,0 +1,117 @@
+"""Which pictures the report holds, each ready to embed in the page."""
+
+import base64
+import io
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from parqmc.campaign.results import Results
+from parqmc.errors import InputError, ParqmcError
+from parqmc.job.spec import Job
+from parqmc.report.distribution_plots import exceedance_figure, histogram_figure, scatter_figure
+from parqmc.report.error_plots import level_figure, sampling_error_figure
+from parqmc.report.statistics import Samples, usable_samples
+from parqmc.report.style import styled
+from parqmc.sampling.sensitivity import is_constant
+
+MOST_QUANTITIES = 12
+"""Each picture takes a tenth of a second, and nobody looks through a thousand."""
+_MOST_SCATTERS = 48
+_MOST_PARAMETERS = 12
+_FEWEST_SAMPLES = 8
+
+
+class Picture(NamedTuple):
+    description: str
+    address: str
+    """The picture itself, as a data URL."""
+
+
+@dataclass
+class Pictures:
+    """By section of the page, and then by quantity. A section that cannot be drawn has a reason instead."""
+
+    shapes: list[Picture] = field(default_factory=list)
+    convergence: list[Picture] = field(default_factory=list)
+    levels: list[Picture] = field(default_factory=list)
+    spread: dict[str, list[Picture]] = field(default_factory=dict)
+    scatter: dict[str, list[Picture]] = field(default_factory=dict)
+    fields: list[Picture] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict)
+
+
+def draw_pictures(results: Results, statistics: dict[str, Any]) -> Pictures:
+    pictures, samples = Pictures(), usable_samples(results)
+    names = results.quantity_names[:MOST_QUANTITIES]
+    for name, values in zip(names, samples.values.T, strict=False):
+        pictures.convergence += _embed(f"Errors of {name} by round", sampling_error_figure(results, name))
+        pictures.levels += _embed(f"Changes of {name} by level", level_figure(results, name))
+        if len(values) < _FEWEST_SAMPLES or is_constant(values):
+            continue
+        found = statistics["quantities"][name]
+        marked = [each["threshold"] for each in found["exceedance"]]
+        pictures.spread[name] = [
+            *_embed(f"Histogram of {name}", histogram_figure(name, values)),
+            *_embed(f"Exceedance curve of {name}", exceedance_figure(name, values, samples.shifts, marked)),
+        ]
+        pictures.scatter[name] = []
+        for column in _telling_parameters(results, found["sobol"], len(names)):
+            parameter = results.parameter_names[column]
+            figure = scatter_figure(name, values, parameter, samples.omega[:, column])
+            pictures.scatter[name] += _embed(f"{name} against {parameter}", figure)
+    if isinstance(results.job, Job):
+        try:
+            pictures.shapes = _shapes(results, results.job, samples)
+        except InputError:
+            pictures.reasons["shapes"] = "The level set needs a Python function, and those are never stored."
+    if results.fields is not None:
+        try:
+            pictures.fields = _fields(results)
+        except ParqmcError as error:
+            pictures.reasons["fields"] = str(error)
+    return pictures
+
+
+def _telling_parameters(results: Results, sobol: dict[str, Any] | None, quantities: int) -> list[int]:
+    """All of them; or, of too many, those with the largest total index."""
+    count = len(results.parameter_names)
+    if count <= _MOST_PARAMETERS and count * quantities <= _MOST_SCATTERS:
+        return list(range(count))
+    totals = np.array(list(sobol["total"].values())) if sobol else np.zeros(count)
+    return np.argsort(-totals, kind="stable")[: 6 if 6 * quantities <= _MOST_SCATTERS else 3].tolist()
+
+
+def _shapes(results: Results, job: Job, samples: Samples) -> list[Picture]:
+    from parqmc.report.shapes_plot import shapes_figure
+
+    random = job.expression("geometry.level_set").variables.intersection(job.parameter_names)
+    omegas = samples.omega if len(samples.omega) else results.levels[0].omega
+    if not (random and len(omegas)):
+        return _embed("The shape at the parameters' medians", shapes_figure(job, job.medians[None]))
+    return _embed("The shapes of the first samples", shapes_figure(job, omegas))
+
+
+def _fields(results: Results) -> list[Picture]:
+    from parqmc.report.field_mesh import field_mesh
+    from parqmc.report.field_plots import field_figures
+
+    assert results.fields is not None
+    figures = field_figures(field_mesh(results), results.fields)
+    return [picture for title, figure in figures for picture in _embed(title, figure)]
+
+
+def _embed(description: str, figure: Figure | None) -> list[Picture]:
+    """As an image of its own, in which a browser runs nothing and fetches nothing."""
+    if figure is None:
+        return []
+    content = io.BytesIO()
+    with styled():
+        figure.savefig(
+            content, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return [
+        Picture(description, "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode())
+    ]
