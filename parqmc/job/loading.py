@@ -75,14 +75,16 @@ def job_from_json(text: str) -> SamplingJob:
 
 def _refuse_idle_definitions(job: Job, tables: Mapping[str, Any]) -> None:
     """An override with a misspelt name would add a definition, and leave the one that was meant as it is."""
-    written = next((table for key, table in tables.items() if known_key(key, ["definitions"])), {})
+    written: Mapping[str, Any] = next(
+        (table for key, table in tables.items() if known_key(key, ["definitions"])), {}
+    )
     for name in (name for name in job.definitions if name not in written):
         try:
             without = job.replace({f"definitions.{name}": None})
         except InputError:
             continue
         if without.expressions == job.expressions:
-            cure = suggestion(name, written, "file's definitions")
+            cure = suggestion(name, written, "definitions in the file")
             raise InputError(f"{job.path}: definitions.{name} (as overridden): no formula uses it. {cure}")
 
 

@@ -33,24 +33,25 @@ def available_bytes() -> int:
     return min(caps)
 
 
-def check_mesh_fits(job: Job, available: int) -> None:
-    """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh."""
+def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
+    """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh on this level."""
     key = f"{job.path}: " * bool(job.path) + ("mesh.cells" if job.mesh.cells else "mesh.size")
     sides = [high - low for low, high in job.geometry.box]
     order, engine = job.discretization.order, job.discretization.chosen_engine
     fixed = bytes_needed(job.dimension, 0, order, engine)
     each = (bytes_needed(job.dimension, 10**6, order, engine) - fixed) / 10**6
     room = min(max(available - fixed, 0) / each, _MOST_CELLS)
-    cells = _cell_count(job)
+    cells = _cell_count(job) * 2 ** (job.dimension * level)
     if cells <= room:
         return
     if room < 1:
         raise InputError(f"{key}: only {available / 1e9:.2g} GB of memory are available. Free some.")
     size = 1.1 * (math.factorial(job.dimension) * math.prod(sides) / room) ** (1 / job.dimension)
-    raise InputError(
-        f"{key}: {cells:.3g} cells need about {(fixed + cells * each) / 1e9:.3g} GB on each rank, and "
-        f"{available / 1e9:.3g} GB are available, enough for {room:.3g}. Use a size of {size:.2g} or more."
-    )
+    place, cure = (f"level {level}", "a lower level") if level else (key, f"a size of {size:.2g} or more")
+    cause = f"need {(fixed + cells * each) / 1e9:.3g} GB on each rank, and {available / 1e9:.3g} GB are free"
+    if room == _MOST_CELLS:
+        cause = f"are more than the limit of {room:.3g}"
+    raise InputError(f"{place}: {cells:.3g} cells {cause}. Use {cure}.")
 
 
 def _cell_count(job: Job) -> float:

@@ -26,12 +26,17 @@ def explain(error: ValidationError, root: type[Section], path: Path | None, chan
     lines = []
     for fault in error.errors(include_url=False):
         key, cause = _describe(fault, root)
-        by_hand = any(folded(f"{key}.").startswith(folded(f"{other}.")) for other in changed)
+        by_hand = key and any(_overlap(key, other) for other in changed)
         place = [str(path or ""), f"{key} (as overridden)" if by_hand else key]
         lines.append(": ".join(filter(None, [*place, cause])))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"... and {len(lines) - _MOST_LINES + 1} more."]
     return "\n".join(lines)
+
+
+def _overlap(key: str, other: str) -> bool:
+    """Whether one dotted key lies within the other."""
+    return all(folded(a) == folded(b) for a, b in zip(key.split("."), other.split("."), strict=False))
 
 
 def _describe(fault: Any, root: type[Section]) -> tuple[str, str]:
@@ -72,4 +77,4 @@ def _homes(key: str, root: type[Section]) -> Iterator[str]:
             and issubclass(kinds[0], Section)
             and known_key(key, kinds[0].model_fields)
         ):
-            yield f"under [{name}]"
+            yield f"under [{name}], as {name}.{known_key(key, kinds[0].model_fields)}"

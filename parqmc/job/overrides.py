@@ -7,7 +7,7 @@ from typing import Any
 
 from parqmc.errors import InputError
 from parqmc.job.toml_text import read_toml
-from parqmc.job.words import folded, shown
+from parqmc.job.words import folded, shown, suggestion
 
 # Setting a key removes from the job those that say the same thing another way.
 _DISPLACED = {
@@ -67,7 +67,7 @@ def _read_text(text: str) -> tuple[str, Any]:
         table = read_toml(f"value = {value}")
     except InputError as error:
         if value[0] in "[{":
-            raise InputError(f"--set {key}: {str(error).removeprefix('line 1: ')}") from None
+            raise InputError(f"--set {key}: {str(error).replace('line 1: `value = ', '`')}") from None
         return key, value
     return key, table["value"] if len(table) == 1 else value
 
@@ -100,11 +100,16 @@ def _with_value(
     # The user's own names keep their letter case: R and r may both exist.
     key = first if exact else next((key for key in table if folded(str(key)) == folded(first)), first)
     inner = table.get(key)
-    if rest and value is None and not isinstance(inner, Mapping):
+    if rest and value is None and not isinstance(inner, Mapping | None):
         return dict(table)
     if rest:
         if exact and isinstance(inner, str):
             inner = {"file": inner} if folded(rest[0]) in ("file", "scale") else None
         inner = inner if isinstance(inner, Mapping) else {}
         value = _with_value(inner, rest, value, exact=not exact and folded(first) in _NAMED)
-    return {name: item for name, item in {**table, key: value}.items() if item is not None}
+    elif value is None and key in table:
+        return {name: item for name, item in table.items() if name != key}
+    elif value is None and exact:
+        raise InputError(f"{shown(key)} cannot be removed. {suggestion(key, table, 'names in its table')}")
+    # A None for a key that was never there stays, so that validation notices if the key is misspelt.
+    return {**table, key: value}

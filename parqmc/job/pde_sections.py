@@ -16,8 +16,8 @@ from parqmc.job.values import (
     Integer,
     NotNegative,
     Number,
+    Pair,
     Positive,
-    Range,
     choice,
     items,
 )
@@ -29,7 +29,7 @@ QuantityKind = Literal["integral", "boundary_integral", "point"]
 
 _AXES = Field(json_schema_extra={"minItems": 2, "maxItems": 3})
 _Box = Annotated[
-    tuple[Range, ...],
+    tuple[Pair, ...],
     _AXES,
     items("a [low, high] pair for each of 2 or 3 axes, such as [[-1, 1], [0, 2]]", 2, 3),
 ]
@@ -66,13 +66,21 @@ class RandomFieldSection(Section):
 class GeometrySection(Section):
     """The random domain."""
 
-    box: _Box = Field(description="The box that holds every sample's domain. A third pair makes it 3D.")
+    box: _Box = Field(
+        description="[low, high] along x and y; it holds every domain. A third pair makes it 3D."
+    )
     level_set: Formula = Field(description="φ, negative inside the domain.")
     clip_to_box: Flag = Field(False, description="Whether box sides that the domain reaches are boundary.")
 
     @model_validator(mode="after")
     def _check_extent(self) -> Self:
-        for low, high in self.box:
+        for axis, (low, high) in zip("xyz", self.box, strict=False):
+            if low >= high:
+                raise KeyProblem(
+                    "box",
+                    f"along {axis}, low ({low:g}) must be below high ({high:g}). "
+                    "Give [[x low, x high], [y low, y high]], not two corners.",
+                )
             if not 1e-30 < high - low < 1e30:
                 raise KeyProblem("box", "each side must be between 1e-30 and 1e30 long. Choose another unit.")
             if high - low < 1e-9 * max(abs(low), abs(high)):
@@ -84,7 +92,7 @@ class ProblemSection(Section):
     """Minimise ½‖y − target‖² + ½ alpha ‖u‖², where −∇·(diffusion ∇y) + reaction·y = source + u."""
 
     alpha: Positive = Field(description="The weight α of the control in the cost.")
-    source: Formula = Field("0", description="f.")
+    source: Formula = Field("0", description="f, the source besides the control.")
     target: Formula = Field("0", description="y_d, the state that is wanted.")
     dirichlet: Formula = Field("0", description="The state on the Dirichlet boundary.")
     neumann: Formula = Field("0", description="diffusion·∂y/∂n on the Neumann boundary. May use nx, ny, nz.")
@@ -93,7 +101,9 @@ class ProblemSection(Section):
     )
     diffusion: Formula = Field("1", description="Must be positive on the domain.")
     reaction: Formula = Field("0", description="Must not be negative on the domain.")
-    control_bounds: Bounds = Field((-math.inf, math.inf), description="The least and greatest control.")
+    control_bounds: Bounds = Field(
+        (-math.inf, math.inf), description="[low, high] for the control; by default [-inf, inf]."
+    )
 
     @property
     def bounded(self) -> bool:

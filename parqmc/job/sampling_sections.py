@@ -111,7 +111,11 @@ class ParameterSection(Section):
 
 
 class SamplingSection(Section):
-    """The point set, and when to stop. With no tolerance and no `points`, `relative_tolerance` is 0.001."""
+    """The point set, and when to stop.
+
+    With no tolerance and no `points`, the error to reach is 0.001 of a quantity's mean or of its standard
+    deviation, whichever is larger.
+    """
 
     rule: Annotated[Rule, choice(Rule, {"mc": "monte-carlo"})] = Field(
         "lattice", description="The point set."
@@ -123,7 +127,9 @@ class SamplingSection(Section):
     tolerance: _Tolerance | None = Field(
         None, description="The error to reach in each mean, or in those named: { cost = 1e-4 }."
     )
-    relative_tolerance: _Tolerance | None = Field(None, description="The same, as a share of the mean.")
+    relative_tolerance: _Tolerance | None = Field(
+        None, description="The same, as a share of the mean. With both, the looser one counts."
+    )
     points: Annotated[Integer, Field(ge=1, le=limits.POINTS)] | None = Field(
         None,
         description="In place of a tolerance: the points of each shift. A power of 2, but for monte-carlo.",

@@ -102,6 +102,8 @@ class Section(BaseModel):
     def _read_keys(cls, given: Any) -> Any:
         table = cls._expand(given)
         if not isinstance(table, Mapping):
+            if isinstance(given, list) and given and isinstance(given[0], Mapping):
+                raise ValueError("is a list of tables. Write its [name] in single brackets, and only once.")
             keys = ", ".join(list(cls.model_fields)[:3])
             raise ValueError(f"must be a table with keys such as {keys}, not {shown(given)}.")
         found: dict[str, Any] = {}

@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from parqmc.errors import InputError
 from parqmc.geometry.expression import Expression
@@ -32,13 +40,16 @@ from parqmc.job.pde_sections import (
 from parqmc.job.sampling_sections import CampaignSection, ParameterSection, SamplingSection
 from parqmc.job.section import FrozenTable, KeyProblem, Section, blaming, known_key, named, printable
 from parqmc.job.values import Formula, to_finite, to_title
-from parqmc.job.words import suggestion
+from parqmc.job.words import shown, suggestion
 from parqmc.sampling.distributions import Distribution, make_distribution
 from parqmc.sampling.settings import SamplingSettings
 from parqmc.sampling.vector_files import read_generating_vector
 
 BUILT_IN_QUANTITIES = ("misfit_norm", "state_norm", "control_norm", "cost")
 ACTIVE_SHARE = "active_share"
+_DEFAULTS: Any = Field(default_factory=dict, validate_default=True)
+"""A section that is left out is read as an empty one."""
+_NEEDED = ("geometry", "problem", "mesh")
 _PROBLEM_FORMULAS = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
 
 
@@ -63,8 +74,8 @@ class SamplingJob(Section):
     parameters: Annotated[dict[str, ParameterSection], named(limits.PARAMETERS)] = Field(
         default_factory=FrozenTable
     )
-    sampling: SamplingSection = Field(default_factory=SamplingSection)
-    campaign: CampaignSection = Field(default_factory=CampaignSection)
+    sampling: SamplingSection = _DEFAULTS
+    campaign: CampaignSection = _DEFAULTS
 
     _path: Path | None = PrivateAttr(None)
     _folder: Path | None = PrivateAttr(None)
@@ -124,6 +135,8 @@ class SamplingJob(Section):
 
     def omega(self, at: Mapping[str, Any] | None = None) -> np.ndarray:
         """The ω with these values by name, and the medians for all other parameters."""
+        if not isinstance(at, Mapping | None):
+            raise InputError(f"Give the parameters by name, as in {{NAME: VALUE}}, not {shown(at)}.")
         omega, names, taken = self.medians, Names(self.parameter_names), set()
         for word, value in (at or {}).items():
             name = names.find(plain_text(str(word)).strip())
@@ -221,8 +234,8 @@ class Job(SamplingJob):
         default_factory=FrozenTable
     )
     mesh: MeshSection
-    discretization: DiscretizationSection = Field(default_factory=DiscretizationSection)
-    solver: SolverSection = Field(default_factory=SolverSection)
+    discretization: DiscretizationSection = _DEFAULTS
+    solver: SolverSection = _DEFAULTS
 
     _expressions: dict[str, Expression] = PrivateAttr(default_factory=dict)
     _outline_digests: dict[str, str] = PrivateAttr(default_factory=dict)
@@ -267,10 +280,15 @@ class Job(SamplingJob):
         if not isinstance(given, Mapping):
             return given
         # With an empty table in place of a missing one, the message names the keys to add.
-        missing = {
-            name: {} for name in ("geometry", "problem", "mesh") if known_key(name, map(str, given)) is None
+        tables = {
+            key: value for key, value in given.items() if value is not None or not known_key(key, _NEEDED)
         }
-        return missing | {key: value for key, value in given.items() if (key, value) != ("exact", {})}
+        return {name: {} for name in _NEEDED if known_key(name, map(str, tables)) is None} | tables
+
+    @field_validator("exact")
+    @classmethod
+    def _none_if_empty(cls, exact: ExactSection | None) -> ExactSection | None:
+        return exact if as_tables(exact) else None
 
     def _resolve_model(self, origin: Origin) -> None:
         self._check_combinations()

@@ -6,11 +6,13 @@ from typing import Any
 
 from parqmc.errors import InputError
 
+# A string that is never closed counts as one too: searching on from each of its quotes takes quadratic time.
 _PIECE = re.compile(
-    r"""(?P<kept>\"\"\"(?:\\.|[^\\])*?\"{3,5}|'''.*?'{3,5}|"(?:\\[^\n]|[^"\\\n])*+"|'[^'\n]*+'|\#[^\n]*+)
-    | [“„”«](?P<curly>[^“”»"\n]{0,20000}+)[”“»"] | [‘’](?P<single>[^‘’'\n]{0,20000}+)[’']
+    r"""(?P<kept>\"\"\"(?:\\.?+|[^\\])*?(?:\"{3,5}|\Z)|'''.*?(?:'{3,5}|\Z)
+        |"(?:\\[^\n]|[^"\\\n])*+"?|'[^'\n]*+'?|\#[^\n]*+)
+    | [“„”«](?P<curly>[^“„”«»"\n]*+)[”“»"] | [‘’](?P<single>[^‘’'\n]*+)[’']
     | (?P<word>[\w.+\-−–∞]++)(?P<key>(?=[^\S\n]*+=))?
-    | (?P<space>[^\S\n]|[\u200b\ufeff])""",
+    | (?P<space>[^\S\n]|[\u200b\ufeff]|,(?=[ ]{0,9}\}))""",
     re.VERBOSE | re.DOTALL,
 )
 _LOOSE_NUMBER = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -46,7 +48,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _mend(piece: re.Match[str]) -> str:
-    """Mend what stands outside strings and comments: curly quotes, odd spaces, −3, .5, True, ω1 as a key."""
+    """Outside strings and comments: curly quotes, odd spaces, a last comma, −3, .5, True, ω1 as a key."""
     if piece["kept"] is not None:
         return piece["kept"]
     if piece["space"] is not None:
@@ -84,8 +86,16 @@ def _cure(cause: str, line: str) -> str:
         return "Put commas between the items of a list, and close each [ on this line or above it with a ]."
     if "\\" in value and _BAD_ESCAPE.search(value):
         return "Write paths with / in place of \\, or put them in 'single quotes'."
+    if line.startswith("```"):
+        return "Remove the ``` lines that came with the copied text."
     if not equals:
         return "Each line is a [section], a key = value or a # comment."
+    if re.fullmatch(r"\w+( +\w+)+", key):
+        return f"A key has no spaces: write {'_'.join(key.split())}."
+    if bare.rstrip().endswith((";", ",")) and value[0] not in "[{":
+        return f"Remove the {bare.rstrip()[-1]} at the end."
+    if re.fullmatch(r"[-+.\deE]*\d *([kcmµun]?m|in|s|min|h|K|°C?) *", bare):
+        return "Leave the unit out. Any units will do, if all of the job uses the same."
     if not value or value.startswith("#"):
         return f"Give {key} a value, or remove the line."
     if re.search(r"\d,\d", bare) and not re.search(r"[\[(]", bare):
@@ -94,6 +104,10 @@ def _cure(cause: str, line: str) -> str:
         return 'Close the quotes; a formula of several lines goes between """ and """.'
     if value.startswith("{"):
         return 'Keep the braces on one line, with words in quotes: { distribution = "normal", ... }.'
+    if re.match(r"[\[ ]*\([^()]*,", value):
+        return "Lists take square brackets, as in [[0, 1], [0, 2]]."
+    if value.startswith("[") and re.search(r"[a-df-zπ^*/]", bare.replace("inf", "")):
+        return 'Put a formula in a list in quotes, as in [0, "2*pi"].'
     if value[0] not in "[\"'":
         return f'Put formulas and words in quotes: {key} = "{value.split("#")[0].strip()[:60]}".'
     return "Check the quotes, commas and brackets; a comment starts with #."

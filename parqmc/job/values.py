@@ -151,7 +151,7 @@ NotNegative = Annotated[float, Field(ge=0), BeforeValidator(to_finite)]
 Integer = Annotated[int, BeforeValidator(to_integer)]
 Flag = Annotated[bool, BeforeValidator(to_flag)]
 FileName = Annotated[str, BeforeValidator(to_path)]
-Range = Annotated[tuple[Number, Number], items("a pair [low, high]", 2), AfterValidator(_check_order)]
+Pair = Annotated[tuple[Number, Number], items("a pair [low, high]", 2)]
 Bound = Annotated[float, BeforeValidator(to_number)]
 Bounds = Annotated[tuple[Bound, Bound], items("a pair [low, high]", 2), AfterValidator(_check_order)]
 Formula = Annotated[
