@@ -10,7 +10,7 @@ from parqmc.job.spec import Job
 from parqmc.sampling.integrand import Model
 from parqmc.sampling.plan import Planner
 
-_PILOT_SECONDS = 4.0
+_PILOT_SECONDS = 5.0
 
 
 class Forecast(NamedTuple):
@@ -63,8 +63,8 @@ def forecast(job: Job, model: Model, memory: int, clock: Callable[[], float] = t
     planner = Planner(job, model, memory)
     stopwatch = _Stopwatch(model, clock)
     stopwatch.solve(planner.omega(0, 0, 1).repeat(2, axis=0), 0)
-    while planner.verdict is None and stopwatch.total(planner.wanted) < _PILOT_SECONDS:
-        for term, (held, wanted) in enumerate(zip(planner.held, planner.wanted, strict=True)):
+    while planner.verdict is None and stopwatch.total(goal := _next_goal(job, planner)) < _PILOT_SECONDS:
+        for term, (held, wanted) in enumerate(zip(planner.held, goal, strict=True)):
             if wanted > held:
                 omegas = planner.omega(term, held, wanted)
                 coarse = stopwatch.solve(omegas, term - 1) if term else None
@@ -82,14 +82,23 @@ def forecast(job: Job, model: Model, memory: int, clock: Callable[[], float] = t
     )
 
 
+def _next_goal(job: Job, planner: Planner) -> tuple[int, ...]:
+    """One doubling at a time, so that even a short pilot ends with an error estimate."""
+    held, wanted = planner.held, planner.wanted
+    goal = tuple(min(max(2 * held[term], planner.shifts(term)), wanted[term]) for term in range(len(held)))
+    # The finer solves of a single-level run say nothing of its length, so they come last.
+    return goal if job.sampling.multilevel or held[0] == wanted[0] else (goal[0], *held[1:])
+
+
 def _most_growth(job: Job, planner: Planner, stopwatch: _Stopwatch) -> float | None:
     """By what factor the work that is planned so far may still grow."""
     if planner.verdict or job.sampling.points:
         return 1.0
     budget = max(job.sampling.max_samples / sum(planner.wanted), 1.0)
     estimates = planner.estimates()
-    if estimates.error_ratio is None:
+    if estimates.error_ratio is None or not estimates.samples:
         return None if job.sampling.multilevel else budget
     # At Monte Carlo's rate, the slowest; and the last doubling may overshoot.
-    needed = 2 * estimates.error_ratio**2 * stopwatch.total(estimates.used) / stopwatch.total(planner.wanted)
+    used = estimates.used if job.sampling.multilevel else estimates.used[:1]
+    needed = 2 * estimates.error_ratio**2 * stopwatch.total(used) / stopwatch.total(planner.wanted)
     return max(needed if job.sampling.multilevel else min(needed, budget), 1.0)
