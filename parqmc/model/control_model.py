@@ -1,5 +1,6 @@
 """A job's optimal control problem, as the model that a campaign samples."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from parqmc.fem.mesh import Mesh
 from parqmc.fem.ngsxfem.availability import require, require_netgen
 from parqmc.fem.problem import Discretization, Problem
 from parqmc.fem.system import CutSystem, Engine
+from parqmc.geometry.program import Program
 from parqmc.job.spec import Job
 from parqmc.model.meshes import cell_count, cell_width, job_mesh
 from parqmc.model.quantities import Quantities
@@ -72,6 +74,16 @@ class ControlModel:
         job, omega = self.job, self.job.medians if omega is None else omega
         level_set, size = job.expression("geometry.level_set"), cell_width(job, level)
         return unresolved_features(level_set, job.parameter_names, job.geometry.box, size, omega)
+
+    def resolving_level(self) -> int:
+        """The coarsest level that sees every feature at the medians. No level sees a tip of no width."""
+        from parqmc.geometry.resolution import find_features
+
+        job, size = self.job, cell_width(self.job)
+        axes = "xyz"[: job.dimension]
+        level_set = Program([job.expression("geometry.level_set")], job.parameter_names, axes)
+        needed = [each.mesh_size for each in find_features(level_set, job.geometry.box, size, job.medians)]
+        return max((math.ceil(math.log2(size / each)) for each in needed if each), default=0)
 
     def mesh(self, level: int = 0) -> Mesh:
         while len(self._meshes) <= level:
