@@ -1,4 +1,4 @@
-"""The output of `construct_vector(standard_weights(256), bits=24)`, which takes some minutes."""
+"""Made by `python -m parqmc.sampling.regenerate`. Stored campaigns rest on these numbers."""
 
 # fmt: off
 BUILT_IN_VECTOR = (

@@ -77,6 +77,7 @@ def _quantity_row(quantity: QuantityEstimate, failed: int) -> dict[str, Any]:
         "met": None if quantity.tolerance is None else quantity.met,
         "mesh_rate": known(quantity.mesh_rate),
         "extrapolated": quantity.extrapolated,
+        "first_level": quantity.first_level,
         "failed": failed,
     }
 

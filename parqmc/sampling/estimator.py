@@ -10,6 +10,9 @@ from parqmc.sampling.moments import TermEstimate
 from parqmc.sampling.settings import SamplingSettings
 from parqmc.sampling.tolerances import Target
 
+_CLEARLY_LESS = 1.3
+"""Of two estimated errors that are nearer than this, the smaller is likely to be an underestimate."""
+
 
 class QuantityEstimate(NamedTuple):
     """The figures of one quantity; NaN is unknown."""
@@ -25,6 +28,8 @@ class QuantityEstimate(NamedTuple):
     variance_mesh_error: float
     mesh_rate: float | None
     extrapolated: bool
+    first_level: int
+    """The sum starts with the mean on this level, and adds the changes above it."""
     half_width: float
     """Of the interval that is reported: it includes the mesh error in a multilevel run."""
     error: float
@@ -50,6 +55,8 @@ class Estimator:
     settings: SamplingSettings
     order: float | None
     targets: tuple[Target | None, ...]
+    first_resolved: int = 0
+    """The changes up to this level say nothing of the limit: the meshes below it miss some of the shape."""
 
     def __call__(self, terms: Sequence[TermEstimate]) -> list[QuantityEstimate]:
         if not self.settings.dimension:
@@ -57,19 +64,21 @@ class Estimator:
         return [self._quantity(terms, column) for column in range(len(self.targets))]
 
     def _quantity(self, terms: Sequence[TermEstimate], column: int) -> QuantityEstimate:
-        means = [float(term.mean[column]) for term in terms]
-        errors = [float(term.standard_error[column]) for term in terms]
-        shares = [float(term.variance_share[column]) for term in terms]
-        share_errors = [float(term.variance_share_error[column]) for term in terms]
-        limit, variance_limit = self._limit(means, errors), self._limit(shares, share_errors)
-        summed = terms if self.settings.multilevel else terms[:1]
+        limit = self._limit([(term.mean[column], term.standard_error[column]) for term in terms])
+        variance_limit = self._limit(
+            [(term.variance_share[column], term.variance_share_error[column]) for term in terms]
+        )
+        first = _first_level(terms, column) if self.settings.multilevel else 0
+        later = terms[first + 1 :] if self.settings.multilevel else []
+        summed = [terms[first].alone or terms[first], *later]
 
-        def weighted(values: list[float], tail: float) -> list[float]:
-            return [*values[: len(summed) - 1], values[len(summed) - 1] * (1 + tail)]
+        def weighted(field: str, tail: float) -> list[float]:
+            *values, last = (float(getattr(term, field)[column]) for term in summed)
+            return [*values, last * (1 + tail)]
 
-        mean = sum(weighted(means, limit.tail))
-        variance = max(sum(weighted(shares, variance_limit.tail)), 0.0)
-        parts = weighted(errors, limit.tail)
+        mean = sum(weighted("mean", limit.tail))
+        variance = max(sum(weighted("variance_share", variance_limit.tail)), 0.0)
+        parts = weighted("standard_error", limit.tail)
         sampling_error = _half_width(parts, [term.usable_shifts for term in summed])
         shift_rms = math.hypot(*(e * math.sqrt(t.usable_shifts) for e, t in zip(parts, summed, strict=True)))
         covered = limit.error if self.settings.multilevel else 0.0
@@ -80,29 +89,47 @@ class Estimator:
             standard_error=math.hypot(*parts),
             shift_rms=shift_rms,
             sampling_error=sampling_error,
-            variance_standard_error=math.hypot(*weighted(share_errors, variance_limit.tail)),
+            variance_standard_error=math.hypot(*weighted("variance_share_error", variance_limit.tail)),
             mesh_error=limit.error,
             variance_mesh_error=variance_limit.error,
             mesh_rate=limit.rate,
             extrapolated=limit.tail > 0,
+            first_level=first,
             half_width=sampling_error + covered,
             error=(shift_rms if self.settings.criterion == "shift-rms" else sampling_error) + covered,
             tolerance=None if target is None else target.tolerance(mean, variance),
         )
 
-    def _limit(self, values: list[float], errors: list[float]) -> Limit:
-        if len(values) < 2 or self.order is None or not all(map(math.isfinite, values[1:] + errors[1:])):
+    def _limit(self, terms: list[tuple[float, float]]) -> Limit:
+        """Judge each term's value and its standard error."""
+        changes = [float(value) for value, _ in terms[self.first_resolved + 1 :]]
+        noise = [float(error) for _, error in terms[self.first_resolved + 1 :]]
+        if not changes or self.order is None or not all(map(math.isfinite, changes + noise)):
             return Limit(0.0, math.nan, None)
         if self.settings.multilevel:
-            return find_limit(values[1:], errors[1:], self.order)
+            return find_limit(changes, noise, self.order)
         # Level 0 is off by the first change and all that follow it: a geometric series.
-        return Limit(0.0, math.hypot(values[1], errors[1]) / (1 - 2**-self.order), None)
+        return Limit(0.0, math.hypot(changes[0], noise[0]) / (1 - 2**-self.order), None)
+
+
+def _first_level(terms: Sequence[TermEstimate], column: int) -> int:
+    """Where the sum has the least noise if it starts there.
+
+    A coarse mesh's values jump about as the boundary crosses its vertices. Its mean and the change to the
+    next level both carry that noise, which the next level by itself is free of.
+    """
+    first, error = 0, float(terms[0].standard_error[column])
+    for level, term in enumerate(terms[1:-1], start=1):
+        error = math.hypot(error, term.standard_error[column])
+        if term.alone and _CLEARLY_LESS * term.alone.standard_error[column] < error:
+            first, error = level, float(term.alone.standard_error[column])
+    return first
 
 
 def _without_noise(term: TermEstimate) -> TermEstimate:
     """With no random parameters, one sample is exact."""
     zero = 0 * abs(term.mean)
-    return term._replace(standard_error=zero, variance_share_error=zero)
+    return term._replace(standard_error=zero, variance_share_error=zero, alone=None)
 
 
 def _half_width(errors: list[float], shifts: list[int]) -> float:

@@ -15,13 +15,14 @@ class Sample(NamedTuple):
     retried: bool = False
     """The iterative solver gave up, and the direct one gave the values."""
     fields: np.ndarray | None = None
-    """On request, (3, vertices of level 0): 1 inside the domain else 0, then state and control (0 outside)."""
+    """On request, (3, vertices of level 0): 1 inside the domain else 0, state and control (0 outside)."""
 
 
 class Model(Protocol):
     """A map (ω, level) → quantities. Level 0 is the job's mesh, and each further level halves its size.
 
     Models pickle cheaply, without what they have built, so that the master can send one to its workers.
+    A model may also have `resolving_level() -> int`, the coarsest level that sees all of its shape.
     """
 
     @property
@@ -39,7 +40,7 @@ class Model(Protocol):
         """About how many bytes one rank needs to evaluate on all levels up to this one."""
 
     def prepare(self) -> None:
-        """Compile what is not in the cache yet. Rank 0 calls this before any other rank evaluates."""
+        """Compile what is not in the cache yet. Workers call this too, but only rank 0 may compile."""
 
     def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
         """The same bits for the same arguments, whatever came before. Raises SampleError naming ω."""

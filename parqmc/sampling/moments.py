@@ -6,6 +6,9 @@ import numpy as np
 
 _BLOCK_SAMPLES = 1 << 14
 
+_HIDDEN_JUMPS = 1.5
+"""Times Student's t this is about 3: what n trials have all missed has, at 95 %, a chance below 3/n."""
+
 
 class TermEstimate(NamedTuple):
     """What the first `points` points of every shift say. Arrays run over the quantities; NaN is unknown."""
@@ -22,10 +25,25 @@ class TermEstimate(NamedTuple):
     variance_share: np.ndarray
     """The term's share in the quantity's variance: Var Q_0, or Var Q_l − Var Q_(l−1)."""
     variance_share_error: np.ndarray
+    alone: "TermEstimate | None" = None
+    """For a pair of levels: what the finer one says by itself, as if it were level 0."""
 
     @property
     def samples(self) -> int:
         return self.points * self.shifts
+
+    def with_less_noise(self, factor: float) -> "TermEstimate":
+        """The estimate as it would be with its standard errors scaled."""
+        alone = self.alone and self.alone.with_less_noise(factor)
+        return self._replace(standard_error=self.standard_error * factor, alone=alone)
+
+    def no_surer_than(self, other: "TermEstimate") -> "TermEstimate":
+        """The estimate with standard errors that are at least those of the other, where these are known."""
+        floor = other.standard_error
+        return self._replace(
+            standard_error=np.where(floor > self.standard_error, floor, self.standard_error),
+            alone=self.alone and other.alone and self.alone.no_surer_than(other.alone),
+        )
 
 
 class TermMoments:
@@ -44,9 +62,10 @@ class TermMoments:
         self._points = 0
         self._pending: list[np.ndarray] = []
         self._count = np.zeros(shifts)
-        # The next three have the axes (series, quantity, shift) once there are rows. Means are taken from
+        # The rest have the axes (series, quantity, shift) once there are rows. Means are taken from
         # the first good sample, which keeps the digits of a large offset and makes constants exact.
         self._origin = self._mean = self._squares = np.zeros((1, 1, 1))
+        self._lowest, self._highest = np.full((1, 1, 1), np.inf), np.full((1, 1, 1), -np.inf)
 
     def add(self, fine: np.ndarray, coarse: np.ndarray | None = None) -> None:
         """Append rows (samples, quantities). A row with a NaN is a sample that failed."""
@@ -78,6 +97,8 @@ class TermMoments:
         values = np.ascontiguousarray(rows.reshape(-1, self._shifts, *rows.shape[1:]).transpose(2, 3, 1, 0))
         good = good.reshape(-1, self._shifts).T
         values = np.where(good, values - self._origin[..., None], 0.0)
+        self._lowest = np.minimum(self._lowest, values.min(axis=-1, initial=np.inf, where=good))
+        self._highest = np.maximum(self._highest, values.max(axis=-1, initial=-np.inf, where=good))
         count = good.sum(axis=1)
         mean = values.sum(axis=-1) / np.maximum(count, 1)
         squares = (np.where(good, values - mean[..., None], 0.0) ** 2).sum(axis=-1)
@@ -98,17 +119,36 @@ class TermMoments:
         # Squares about the sampled mean fall short of the variance by that mean's own variance.
         variances = self._squares[..., usable] / self._count[usable] + (shift_means - mean[..., None]) ** 2
         variances += np.nan_to_num(error[..., None]) ** 2
-        shares = variances[0] if len(variances) == 1 else variances[1] - variances[2]
-        return TermEstimate(
-            self._points,
-            self._shifts,
-            failed,
-            int(usable.sum()),
-            self._origin[0, :, 0] + mean[0],
-            error[0],
-            variances[0].mean(axis=-1),
-            *_mean_and_error(shares),
-        )
+        jump = self._unlocated_jump(error, variances, usable)
+        unseen = _HIDDEN_JUMPS * jump / self._count.sum()
+
+        def of_series(series: int, shares: np.ndarray) -> TermEstimate:
+            share, share_error = _mean_and_error(shares)
+            return TermEstimate(
+                self._points,
+                self._shifts,
+                failed,
+                int(usable.sum()),
+                self._origin[series, :, 0] + mean[series],
+                np.maximum(error, unseen)[series],
+                variances[series].mean(axis=-1),
+                share,
+                np.maximum(share_error, (unseen * jump)[series]),
+            )
+
+        if len(variances) == 1:
+            return of_series(0, variances[0])
+        return of_series(0, variances[1] - variances[2])._replace(alone=of_series(1, variances[1]))
+
+    def _unlocated_jump(self, error: np.ndarray, variances: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """The range of each quantity of which all shifts have met the very same values, and 0 for others.
+
+        A step in one parameter does this: the shifts agree because none has a point close to it.
+        """
+        highest = self._highest[..., usable]
+        jump = highest.max(axis=-1) - self._lowest[..., usable].min(axis=-1)
+        alike = (error <= 1e-14 * jump) & (np.ptp(variances, axis=-1) <= 1e-14 * jump**2)
+        return np.where(alike & (np.ptp(highest, axis=-1) == 0), jump, 0.0)
 
 
 def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from parqmc.sampling.estimator import QuantityEstimate
+from parqmc.sampling.estimator import Estimator, QuantityEstimate
 from parqmc.sampling.moments import TermEstimate
 from parqmc.sampling.settings import SamplingSettings
 
@@ -12,10 +12,9 @@ _ROUNDING = 1e-12
 """An error below this share of the mean is not worth a sentence."""
 
 
-def caveats(
-    settings: SamplingSettings, order: float | None, quantities: Quantities, terms: Sequence[TermEstimate]
-) -> Iterator[str]:
+def caveats(estimator: Estimator, quantities: Quantities, terms: Sequence[TermEstimate]) -> Iterator[str]:
     """Every way in which the figures could be misread."""
+    settings = estimator.settings
     summed = terms if settings.multilevel else terms[:1]
     samples, failed = sum(term.samples for term in summed), sum(term.failed for term in summed)
     if failed:
@@ -24,7 +23,7 @@ def caveats(
             "that, and no interval accounts for it."
         )
     if settings.dimension and settings.shifts < 2:
-        yield f"With sampling.shifts = {settings.shifts} the sampling error is not known. Use 16 to estimate it."
+        yield f"With sampling.shifts = {settings.shifts} the sampling error is not known. Use 16."
     constant = [name for name, quantity in quantities.items() if quantity.variance == 0 == quantity.shift_rms]
     if constant and settings.dimension:
         yield (
@@ -32,7 +31,7 @@ def caveats(
             "The interval does not allow for events too rare to have been met."
         )
     if settings.multilevel:
-        yield from _missing_rate(order, quantities, len(terms))
+        yield from _missing_rate(estimator, quantities, len(terms))
     else:
         yield from _dominant_mesh_error(quantities)
 
@@ -61,6 +60,14 @@ def out_of_levels(reason: str, quantities: Quantities) -> str:
     )
 
 
+def unseen_feature(reason: str) -> str:
+    """Why a multilevel run cannot give an interval."""
+    return (
+        f"The mesh error is not known: {reason}. The means may be those of a part without that feature. "
+        "Allow more levels, or widen or remove the feature."
+    )
+
+
 def _dominant_mesh_error(quantities: Quantities) -> Iterator[str]:
     dominated = {
         name: quantity
@@ -70,26 +77,34 @@ def _dominant_mesh_error(quantities: Quantities) -> Iterator[str]:
     if not dominated:
         return
     name = max(dominated, key=lambda name: -dominated[name].sampling_error / dominated[name].mesh_error)
+    worst = dominated[name]
+    against = f", against a sampling error of {worst.sampling_error:.1e}" if worst.sampling_error else ""
     yield (
-        f"The mesh error dominates: for {name} it is about {dominated[name].mesh_error:.1e}, against a sampling "
-        f"error of {dominated[name].sampling_error:.1e}, and the intervals leave it out. More samples will not "
-        "help: use a finer mesh, or set sampling.multilevel = true."
+        f"The mesh error dominates: for {name} it is about {worst.mesh_error:.1e}{against}, and the "
+        "intervals leave it out. More samples will not help: use a finer mesh, or set "
+        "sampling.multilevel = true."
     )
 
 
-def _missing_rate(order: float | None, quantities: Quantities, levels: int) -> Iterator[str]:
-    if levels == 2:
+def _missing_rate(estimator: Estimator, quantities: Quantities, levels: int) -> Iterator[str]:
+    resolved = levels - estimator.first_resolved
+    if estimator.first_resolved and resolved > 1:
+        yield (
+            f"The meshes below level {estimator.first_resolved} can miss a thin feature of the shape, so the "
+            "mesh error is judged from that level on."
+        )
+    if resolved == 2:
         yield "Two levels show no rate: nothing is extrapolated, and the mesh error allows for first order."
     missing = [
         f"{name} ({'no steady rate' if quantity.mesh_rate is None else f'order {quantity.mesh_rate:.1f}'})"
         for name, quantity in quantities.items()
         if not quantity.extrapolated and quantity.mesh_error > _ROUNDING * abs(quantity.mean)
     ]
-    if missing and levels > 2:
+    if missing and resolved > 2:
         yield (
-            f"The finest levels do not show the expected order {order:g} for {_listed(missing)}, so there is no "
-            "extrapolation and the mesh error allows for slow convergence. Re-entrant corners, features "
-            "smaller than a cell, and changes too small to stand out from the sampling error all do this."
+            f"The finest levels do not show the expected order {estimator.order:g} for {_listed(missing)}, "
+            "so there is no extrapolation, and the mesh error allows for slow convergence. Coarse meshes, "
+            "re-entrant corners and changes too small to stand out from the sampling error all do this."
         )
 
 

@@ -8,13 +8,13 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-import psutil
 
 from parqmc.errors import InputError
 from parqmc.sampling import notes
 from parqmc.sampling.estimates import Estimates, tabulate
 from parqmc.sampling.estimator import Estimator, QuantityEstimate
 from parqmc.sampling.integrand import Model
+from parqmc.sampling.levels import Levels
 from parqmc.sampling.moments import TermEstimate, TermMoments
 from parqmc.sampling.refinement import choose_steps, needs_finer_mesh
 from parqmc.sampling.sampler import Sampler
@@ -31,10 +31,9 @@ _FIRST_POINTS = (8, 4, 2)
 
 _PROBE_POINTS = 2
 
-_MOST_LEVELS = 20
-
-_BELIEVABLE_FALL = 8
-"""An error estimate that falls further than this in one doubling has probably been lucky."""
+_BELIEVABLE_FALL = {False: 8, True: 4}
+"""An error that falls further than this in one doubling has probably been lucky. By `multilevel`: many terms
+with few shifts have more chances of luck, and an error that is too small would never be doubled again."""
 
 
 class Planner:
@@ -43,7 +42,7 @@ class Planner:
     `memory` is the number of bytes that one rank may use; levels that need more are left out.
     """
 
-    def __init__(self, job: Any, model: Model, memory: int | None = None) -> None:
+    def __init__(self, job: Any, model: Model, memory: int) -> None:
         self.settings = settings = SamplingSettings.of(job)
         self.verdict: Verdict | None = None
         self.history: list[Estimates] = []
@@ -52,11 +51,11 @@ class Planner:
                 "sampling.multilevel needs a model with levels, and this one has none. "
                 "Give the model its order of convergence, or set sampling.multilevel = false."
             )
-        self._model = model
         self._names = tuple(model.quantities)
-        self._memory = psutil.virtual_memory().total if memory is None else memory
+        self._levels = Levels(settings, model, memory)
         self._sampler = Sampler(settings)
-        self._estimator = Estimator(settings, model.order, find_targets(settings, self._names))
+        targets = find_targets(settings, self._names)
+        self._estimator = Estimator(settings, model.order, targets, self._levels.first_resolved)
         self._moments: dict[int, TermMoments] = {}
         self._notes: list[str] = []
         self._done: Round = ()
@@ -95,7 +94,7 @@ class Planner:
         """The figures of the last finished round."""
         if not self.history:
             unknown = QuantityEstimate._make([math.nan] * len(QuantityEstimate._fields))
-            unknown = unknown._replace(extrapolated=False, tolerance=None)
+            unknown = unknown._replace(extrapolated=False, first_level=0, tolerance=None)
             return tabulate(dict.fromkeys(self._names, unknown), [], [], False, list(self._notes))
         # The opening rounds do not wait for the probes, but there is no reason to hide them.
         probed = (*self._done, *self._rounds[-1][1:]) if self._rounds and len(self._done) == 1 else self._done
@@ -104,13 +103,18 @@ class Planner:
     def _opening_rounds(self) -> list[Round]:
         """Doublings from one point a shift. Only the last is judged, so all can be dealt out at once."""
         settings = self.settings
-        levels = range(self._opening_levels())
+        count, obstacle = self._levels.opening()
+        levels = range(count)
+        if obstacle and settings.points:
+            self._notes.append(f"The run ends with level {count - 1}: {obstacle}.")
+        if reason := self._levels.out_of_reach():
+            self._notes.append(notes.unseen_feature(reason))
         if not settings.dimension:
             last = [1 for _ in levels]
         elif settings.points is not None:
             last = [settings.points, *(1 << max(settings.points.bit_length() - 1 - n, 0) for n in levels[1:])]
         else:
-            last = [_FIRST_POINTS[level] for level in levels]
+            last = [_FIRST_POINTS[min(level, 2)] for level in levels]
         doublings = (last[0] - 1).bit_length()
         rounds = [tuple(min(1 << step, points) for points in last) for step in range(doublings + 1)]
         if settings.points is None:
@@ -122,35 +126,11 @@ class Planner:
                 )
             rounds = affordable
         if settings.mesh_error and not settings.multilevel:
-            if obstacle := self._obstacle(1):
+            if obstacle := self._levels.obstacle(1):
                 self._notes.append(f"The mesh error is not estimated: {obstacle}.")
             else:
                 rounds[-1] += (_PROBE_POINTS if settings.dimension else 1,)
         return rounds
-
-    def _opening_levels(self) -> int:
-        """Three levels are the fewest that show a rate."""
-        settings = self.settings
-        if not settings.multilevel:
-            return 1
-        asked = (settings.points and settings.max_levels) or 3
-        levels = next((level for level in range(1, asked) if self._obstacle(level)), asked)
-        if levels < asked and settings.points:
-            self._notes.append(f"The run ends with level {levels - 1}: {self._obstacle(levels)}.")
-        return levels
-
-    def _obstacle(self, level: int) -> str | None:
-        """Why a level cannot be used."""
-        if self._model.order is None:
-            return "the model has no finer level"
-        if self.settings.multilevel and level >= (self.settings.max_levels or _MOST_LEVELS):
-            return f"sampling.max_levels allows no more than {level}"
-        if (needed := self._model.memory(level)) > self._memory:
-            return (
-                f"level {level} would need about {needed / 1e9:.2g} GB of memory a rank, "
-                f"of {self._memory / 1e9:.2g} GB (fewer ranks a node leave each more)"
-            )
-        return None
 
     def _decide(self) -> None:
         """Give the verdict, or plan the next round."""
@@ -163,7 +143,8 @@ class Planner:
         if all(quantity.met for quantity in self._estimator(cautious)):
             self.verdict = "converged"
             return
-        obstacle = self._obstacle(len(terms)) if self.settings.multilevel else None
+        out_of_reach = self._levels.out_of_reach()
+        obstacle = out_of_reach or self._levels.obstacle(len(terms)) if self.settings.multilevel else None
         stuck = obstacle is not None and needs_finer_mesh(self._estimator, cautious)
         if not stuck and (following := self._next_round(cautious, may_add_level=obstacle is None)):
             self._rounds.append(following)
@@ -171,18 +152,18 @@ class Planner:
             self.verdict = "converged"
         else:
             self.verdict = "budget-spent"
-            if obstacle and stuck:
-                self._notes.append(notes.out_of_levels(obstacle, quantities))
-            else:
+            if not (obstacle and stuck):
                 self._notes.extend(notes.budget_spent(self.settings, quantities))
+            elif not out_of_reach:
+                self._notes.append(notes.out_of_levels(obstacle, quantities))
 
     def _next_round(self, terms: list[TermEstimate], may_add_level: bool) -> Round | None:
         """As many of the best steps as the budget allows: a larger budget would take them too."""
         levels = len(terms)
         new_points = _FIRST_POINTS[-1] if self.settings.dimension else 1
         if self.settings.multilevel:
-            costs = [self._cost(term) for term in range(levels)]
-            new_cost = new_points * self.shifts(levels) * self._cost(levels) if may_add_level else None
+            costs = [self._levels.cost(term) for term in range(levels)]
+            new_cost = new_points * self.shifts(levels) * self._levels.cost(levels) if may_add_level else None
             steps = choose_steps(self._estimator, terms, costs, new_cost)
         else:
             steps = [0] if self.settings.dimension else []
@@ -195,19 +176,18 @@ class Planner:
         return None if points == self._done else points
 
     def _cautious(self, term: int, points: int) -> TermEstimate:
-        """The term's estimate for decisions: stopping at the first lucky dip would make intervals too short."""
-        estimates = self._term(term).estimates
-        if points == 1 or not self.settings.dimension:
+        """The term's estimate for decisions: stopping at a lucky dip would make intervals too short."""
+        estimates, settings = self._term(term).estimates, self.settings
+        if points == 1 or not settings.dimension or settings.criterion == "shift-rms":
             return estimates[points]
-        floor = estimates[points // 2].standard_error / _BELIEVABLE_FALL
-        error = estimates[points].standard_error
-        return estimates[points]._replace(standard_error=np.where(floor > error, floor, error))
+        floor = estimates[points // 2].with_less_noise(1 / _BELIEVABLE_FALL[settings.multilevel])
+        return estimates[points].no_surer_than(floor)
 
     def _tabulate(self, points: Round) -> Estimates:
         terms = self._terms(points)
         quantities = dict(zip(self._names, self._estimator(terms), strict=True))
-        sentences = [*self._notes, *notes.caveats(self.settings, self._model.order, quantities, terms)]
-        costs = [self._cost(term) for term in range(len(terms))]
+        sentences = [*self._notes, *notes.caveats(self._estimator, quantities, terms)]
+        costs = [self._levels.cost(term) for term in range(len(terms))]
         return tabulate(quantities, terms, costs, self.settings.multilevel, sentences)
 
     def _term(self, term: int) -> TermMoments:
@@ -229,8 +209,3 @@ class Planner:
             sum(self._samples(points if self.settings.multilevel else points[:1]))
             <= self.settings.max_samples
         )
-
-    def _cost(self, term: int) -> float:
-        """Of one sample of the term, in samples of term 0."""
-        cost = self._model.cost
-        return (cost(term) + cost(term - 1)) / cost(0) if term else 1.0

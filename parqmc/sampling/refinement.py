@@ -30,7 +30,7 @@ def choose_steps(
         return unknown
     now = estimator(terms)
     # A mean of exactly zero makes a relative tolerance zero.
-    scales = [math.inf if each.tolerance is None else each.tolerance or each.error or 1.0 for each in now]
+    scales = [math.inf if each.tolerance is None else each.tolerance or _error(each) or 1.0 for each in now]
 
     def badness(errors: Sequence[float]) -> float:
         """Close to the worst error over its tolerance, but it notices the others too."""
@@ -38,11 +38,11 @@ def choose_steps(
         worst = max(ratios)
         return worst and worst * sum((ratio / worst) ** 4 for ratio in ratios) ** 0.25
 
-    before = badness([each.error for each in now])
+    before = badness([_error(each) for each in now])
     gains = []
     for level, term in enumerate(terms):
-        doubled = [*terms[:level], with_less_noise(term, _DOUBLING_LEAVES), *terms[level + 1 :]]
-        after = [min(new.error, old.error) for new, old in zip(estimator(doubled), now, strict=True)]
+        doubled = [*terms[:level], term.with_less_noise(_DOUBLING_LEAVES), *terms[level + 1 :]]
+        after = [min(_error(new), _error(old)) for new, old in zip(estimator(doubled), now, strict=True)]
         gains.append((before - badness(after)) / (term.samples * costs[level]))
     if new_level_cost is not None:
         lasting = lasting_mesh_errors(estimator, terms)
@@ -55,7 +55,7 @@ def choose_steps(
 
 def lasting_mesh_errors(estimator: Estimator, terms: Sequence[TermEstimate]) -> list[float]:
     """The part of each quantity's mesh error that more samples would not remove."""
-    pairs = zip(estimator([with_less_noise(term, 0.0) for term in terms]), estimator(terms), strict=True)
+    pairs = zip(estimator([term.with_less_noise(0.0) for term in terms]), estimator(terms), strict=True)
     return [min(exact.mesh_error, noisy.mesh_error) for exact, noisy in pairs]
 
 
@@ -63,7 +63,7 @@ def needs_finer_mesh(estimator: Estimator, terms: Sequence[TermEstimate]) -> boo
     """Whether sampling on these levels has done all it can for the quantities that miss their tolerance."""
 
     def stuck(quantity: QuantityEstimate, mesh_error: float) -> bool:
-        if len(terms) == 1:
+        if math.isnan(mesh_error):
             return quantity.sampling_error <= (quantity.tolerance or 0.0)
         return mesh_error > (quantity.tolerance or 0.0) and quantity.sampling_error <= mesh_error / 4
 
@@ -71,6 +71,6 @@ def needs_finer_mesh(estimator: Estimator, terms: Sequence[TermEstimate]) -> boo
     return all(quantity.met or stuck(quantity, mesh_error) for quantity, mesh_error in pairs)
 
 
-def with_less_noise(term: TermEstimate, factor: float) -> TermEstimate:
-    """The term as it would be with its standard error scaled."""
-    return term._replace(standard_error=term.standard_error * factor)
+def _error(quantity: QuantityEstimate) -> float:
+    """Where no level can tell the mesh error, samples still lower the rest."""
+    return quantity.sampling_error if math.isnan(quantity.mesh_error) else quantity.error

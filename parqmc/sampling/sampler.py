@@ -30,7 +30,10 @@ class Sampler:
         """Finer levels afford few points, and gain more from a second point than from a ninth shift."""
         if not self._settings.dimension:
             return 1
-        return max(self._settings.shifts, 1) if term == 0 else max(self._settings.shifts // 2, 8)
+        shifts = self._settings.shifts
+        if term == 0:
+            return max(shifts, 1)
+        return min(max(shifts // 2, 8), 32) // (1 if term < 4 else 2)
 
     def unit_points(self, term: int, start: int, stop: int) -> np.ndarray:
         """Samples [start, stop) in the unit cube, after the shift and the tent transform."""

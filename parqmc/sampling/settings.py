@@ -65,8 +65,9 @@ class SamplingSettings:
     def _check_vector(self, vector: tuple[int, ...]) -> None:
         if len(vector) < self.dimension:
             raise InputError(
-                f"sampling.generating_vector is too short: {self.dimension} parameters need as many components, "
-                f"and it has {len(vector)}. Give a longer one, or leave it out to use the built-in vector."
+                f"sampling.generating_vector is too short: {self.dimension} parameters need as many "
+                f"components, and it has {len(vector)}. Give a longer one, or leave it out to use the "
+                "built-in vector."
             )
         check_components(vector, "sampling.generating_vector")
 

@@ -8,7 +8,7 @@ from parqmc.errors import InputError
 _SEPARATORS = re.compile(r"[\s,;\[\]()\"']+")
 _ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[\[(])")
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,19})(?:\.0*)?")
-_SCIENTIFIC = re.compile(r"\+?[0-9]\.([0-9]{1,20})[eE]\+?([0-9]{1,2})")
+_SCIENTIFIC = re.compile(r"\+?[0-9](?:\.([0-9]{1,20}))?[eE]\+?([0-9]{1,2})")
 _OTHER_POINT_SETS = re.compile(
     r"#\s*(dnet|plattice|sobol|soboljk)\s*$|#.*(digital net|polynomial lattice)", re.I
 )
@@ -63,7 +63,7 @@ def _rows(text: str, name: str) -> list[_Row]:
             continue
         if None in numbers:
             raise InputError(
-                f"{name}, line {line}: '{words[numbers.index(None)][:40]}' is not a positive whole number. "
+                f"{name}, line {line}: {words[numbers.index(None)][:40]!r} is not a positive whole number. "
                 "Write every digit of each component, and start comments with #."
             )
         rows.append(_Row(line, [number for number in numbers if number is not None]))
@@ -75,7 +75,7 @@ def _whole_number(word: str) -> int | None:
     if (match := _WHOLE_NUMBER.fullmatch(word)) and not re.fullmatch(r"[0-9]{1,3}\.000", word):
         return int(match[1])
     # NumPy's savetxt writes 1.826670000000000000e+05; a spreadsheet's 1.83E+05 has lost digits.
-    if (match := _SCIENTIFIC.fullmatch(word)) and int(match[2]) <= min(len(match[1]), 15):
+    if (match := _SCIENTIFIC.fullmatch(word)) and int(match[2]) <= min(len(match[1] or ""), 15):
         return int(float(word)) if float(word).is_integer() else None
     return None
 
@@ -84,8 +84,8 @@ def _require_width(rows: list[_Row], width: int, name: str) -> None:
     for row in rows:
         if len(row.numbers) != width:
             raise InputError(
-                f"{name}, line {row.line}: found {len(row.numbers)} numbers. Write one component on every line, "
-                "or an index and a component on every line, with no thousands separators."
+                f"{name}, line {row.line}: found {len(row.numbers)} numbers. Write one component on every "
+                "line, or an index and a component on every line, with no thousands separators."
             )
 
 
@@ -114,7 +114,8 @@ def _without_header(numbers: list[int], name: str) -> list[int]:
     if not power_of_two:
         if components[0] == 1 and dimension > 1:
             raise InputError(
-                f"{name} is built for N = {points} points, but parqmc doubles N. Use a vector built for powers of 2."
+                f"{name} is built for N = {points} points, but parqmc doubles N. "
+                "Use a vector built for powers of 2."
             )
         return numbers
     if dimension == 1 and components != [1]:

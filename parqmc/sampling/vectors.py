@@ -38,8 +38,9 @@ def default_vector(dimension: int, importance: tuple[float, ...] = ()) -> tuple[
         return BUILT_IN_VECTOR[:dimension]
     # The search is greedy, so the most important parameter must choose first.
     order = sorted(range(dimension), key=lambda j: -weights[j])
-    components = dict(zip(order, construct_vector([weights[j] for j in order], _TAILORED_BITS), strict=True))
+    searched = construct_vector([weights[j] for j in order], _TAILORED_BITS)
     # Higher bits leave the searched rules as they are. Arbitrary ones make the larger rules as good as
     # an average lattice; zeros would make them poor.
     higher = random.Random(0)
-    return tuple(components[j] + (int(higher.random() * 2**16) << _TAILORED_BITS) for j in range(dimension))
+    components = [component + (int(higher.random() * 2**16) << _TAILORED_BITS) for component in searched]
+    return tuple(component for _, component in sorted(zip(order, components, strict=True)))

@@ -10,11 +10,12 @@ FORMS = {
     "two columns": "    1       1\n    2     433\n    3    3155\n",
     "counted from zero": "0\t1\n1\t433\n2\t3155",
     "LDData": "# lattice\n# 2^13 points\n3 # dimensions\n8192 # 2^13\n# coordinates:\n1\n433\n3155\n",
-    "LatNet Builder": "# Parameters for a lattice rule\n3    # s = 3\n8192    # n = 8192\n# z\n1\n433\n3155\n",
+    "LatNet Builder": "# A lattice rule\n3    # s = 3\n8192    # n = 8192\n# z\n1\n433\n3155\n",
     "comments stripped": "3\n8192\n1\n433\n3155\n",
     "cut short": "600\n8192\n1\n433\n3155\n",
     "a list": "z = [1, 433, 3155]",
     "a spreadsheet": '\ufeffj;z\r\n"1";"1";\r\n2;433;\r\n;;\r\n3;3155;\r\n',
+    "exponents": "1E+00\n4.33E+02\n3.155E+03",
     "savetxt": "1.000000000000000000e+00\n4.330000000000000000e+02\n3.155000000000000000e+03\n",
 }
 
