@@ -15,7 +15,7 @@ from parqmc.sampling.integrand import Model
 MASTER_SOLVES_UP_TO = 16
 """Ranks. With more, one more solver gains little, and answering at once gains more."""
 
-_NUMBERS_IN_A_BATCH = 2**16
+NUMBERS_IN_A_BATCH = 2**16
 _OVERRUN = 3.0
 _EVERYTHING: Position = (-1, 0)
 
@@ -26,7 +26,7 @@ class Master:
     ) -> None:
         self._team, self._model, self._stop = team, model, stop
         self._ledger, self._recorder = ledger, recorder
-        largest_batch = max(1, _NUMBERS_IN_A_BATCH // (parameters + len(model.quantities)))
+        largest_batch = max(1, NUMBERS_IN_A_BATCH // (parameters + len(model.quantities)))
         self._scheduler = Scheduler(team.workers, team.size <= MASTER_SOLVES_UP_TO, largest_batch)
         self._sent: dict[int, deque[Batch]] = {rank: deque() for rank in team.workers}
         self._inbox: list[tuple[int, Reply | Stopping]] = []

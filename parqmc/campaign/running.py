@@ -112,6 +112,7 @@ def _lead(
         try:
             if ledger.ending_failure is None and ledger.missing() and not stop.due():
                 _prepare(team, model, run, stop, listener)
+                recorder.tell()
                 Master(team, model, ledger, recorder, stop, len(job.parameter_names)).run()
             if failure := ledger.ending_failure:
                 raise failure_error(job, failure, ledger.fault_of(failure))
