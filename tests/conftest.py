@@ -18,7 +18,6 @@ from typing import NamedTuple
 import hypothesis
 import pytest
 
-from parqmc.campaign.stopping import STOP_SIGNALS
 from parqmc.cli.main import run_command
 from parqmc.job.loading import build_job, load_job
 from parqmc.job.overrides import apply_overrides
@@ -127,11 +126,7 @@ def cli(tmp_path, monkeypatch, capsys):
         capsys.readouterr()
         return Finished(run_command(list(map(str, arguments))), *capsys.readouterr()).expect(status)
 
-    # A command that is about to exit leaves its signals ignored.
-    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    yield run
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
+    return run
 
 
 @pytest.fixture(scope="session")

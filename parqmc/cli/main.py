@@ -57,7 +57,8 @@ def build_app() -> typer.Typer:
     for group, prefix, names in ((app, "", _COMMANDS), (study, "study_", _STUDIES)):
         for name in names:
             if importlib.util.find_spec(f"parqmc.cli.{prefix}{name}"):
-                group.command(name)(importlib.import_module(f"parqmc.cli.{prefix}{name}").command)
+                command = importlib.import_module(f"parqmc.cli.{prefix}{name}").command
+                group.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     app.add_typer(study, name="study")
     return app
 

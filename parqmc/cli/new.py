@@ -11,12 +11,12 @@ from parqmc.job.examples import copy_example, list_examples
 
 def command(
     example: Annotated[
-        str | None, typer.Argument(metavar="[EXAMPLE]", help="Leave it out for a list.", show_default=False)
+        str | None, typer.Argument(metavar="EXAMPLE", help="Leave it out for a list.", show_default=False)
     ] = None,
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]", help="Where to write it; by default EXAMPLE.toml.", show_default=False
+            metavar="FILE", help="Where to write it; by default EXAMPLE.toml.", show_default=False
         ),
     ] = None,
 ) -> None:

@@ -212,7 +212,10 @@ class SolverSection(Section):
     interface_correction: Annotated[
         InterfaceCorrection,
         choice(InterfaceCorrection, {"true": "exact", "on": "exact", "false": "off", "none": "off"}),
-    ] = Field("auto", description="Multigrid's extra work on cut cells. true is exact, and false is off.")
+    ] = Field(
+        "auto",
+        description="Multigrid's extra solve on the cut cells, or a few smoothing sweeps in its place.",
+    )
     max_iterations: Annotated[Integer, Field(ge=0, le=10**9)] = Field(
         0, description="When an iteration gives up. 0 leaves it to the method."
     )

@@ -132,7 +132,7 @@ class SamplingSection(Section):
     )
     points: Annotated[Integer, Field(ge=1, le=limits.POINTS)] | None = Field(
         None,
-        description="In place of a tolerance: the points of each shift. A power of 2, but for monte-carlo.",
+        description="In place of a tolerance: points a shift. A power of 2, except with monte-carlo.",
     )
     criterion: Annotated[Criterion, choice(Criterion)] = Field(
         "interval",

@@ -13,11 +13,12 @@ _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "ex
 
 
 def job_schema() -> dict[str, Any]:
-    """One self-contained schema, in draft 7, which the TOML plugins of editors understand."""
+    """One schema with no references, in draft 7: the TOML plugins of editors lag behind the standard."""
     raw = Job.model_json_schema()
     schema = _tidy(raw, raw.pop("$defs"))
     keys = schema["properties"]
     schema["properties"] = {key: keys[key] for key in sorted(keys, key=_ORDER.index)}
+    del keys["name"]["default"]  # that of a file is the file's name
     outline = keys["outlines"]["additionalProperties"]
     keys["outlines"]["additionalProperties"] = {"anyOf": [outline, outline["properties"]["file"]]}
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "parqmc job", **schema}
