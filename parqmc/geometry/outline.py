@@ -91,13 +91,16 @@ def _split_into_loops(table: PointTable) -> list[np.ndarray]:
     doubtful = []
     for rows in groups:
         rows = rows[np.append(True, np.abs(np.diff(points[rows], axis=0)).max(axis=1) > tolerance)]
+        x, y = points[rows, 0], points[rows, 1]
+        after_gap = np.append(False, np.diff(gaps_so_far[rows]) > 0)
         while len(rows):
-            returns = np.flatnonzero(np.abs(points[rows[1:]] - points[rows[0]]).max(axis=1) <= tolerance) + 1
-            gaps = np.flatnonzero(np.diff(gaps_so_far[rows])) + 1
+            returns = np.flatnonzero(np.abs(x[1:] - x[0]) <= tolerance) + 1
+            returns = returns[np.abs(y[returns] - y[0]) <= tolerance]
             if len(returns):
                 end, rest = returns[0], returns[0] + 1
             else:
                 # A gap that would leave a piece with no area is only spacing.
+                gaps = np.flatnonzero(after_gap[1:]) + 1
                 lengths = np.diff([0, *gaps, len(rows)])
                 spacing = len(gaps) > 1 and lengths.max() < 3
                 usable = [] if spacing else gaps[(gaps >= 3) & (gaps <= len(rows) - 3)]
@@ -111,7 +114,7 @@ def _split_into_loops(table: PointTable) -> list[np.ndarray]:
             if len(loops) == MAX_LOOPS:
                 raise InputError(f"it has more than {MAX_LOOPS:,} loops. Leave out the smallest holes.")
             loops.append(rows[:end])
-            rows = rows[rest:]
+            rows, x, y, after_gap = rows[rest:], x[rest:], y[rest:], after_gap[rest:]
     return _settle_gaps(table, loops, doubtful)
 
 

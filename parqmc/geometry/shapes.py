@@ -83,7 +83,7 @@ def ellipse(cx: Expression, cy: Expression, a: Expression, b: Expression) -> Exp
 def polygon(*coordinates: Expression) -> Expression:
     """The distance to the nearest side, negative where a ray towards +x crosses an odd number of sides."""
     corners = list(zip(coordinates[::2], coordinates[1::2], strict=True))
-    corners = [corner for k, corner in enumerate(corners) if corner != corners[k - 1]]
+    corners = [here for here, there in zip(corners, corners[1:] + corners[:1], strict=True) if here != there]
     if len(corners) < 3:
         raise InputError("it needs three different corners")
     if all(coordinate.constant is not None for coordinate in coordinates):
