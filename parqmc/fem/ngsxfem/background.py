@@ -31,7 +31,7 @@ class Background:
         self.length = mesh.mean_size
         """What is one in `ngsolve_mesh`."""
         self.ngsolve_mesh = _to_ngsolve((mesh.points.T - mesh.box.mean(axis=1)) / self.length, mesh.cells)
-        self.space = ng.H1(self.ngsolve_mesh, order=order, dgjumps=True)
+        self.space = ng.H1(self.ngsolve_mesh, order=order, dgjumps=order == 1)
         self.basis = Basis(self.space)
         self.cell_nodes = mesh.cells if order == 1 else _cell_nodes(self.space)
         """(cells, functions): the numbers of each cell's shape functions. Those of vertices come first."""

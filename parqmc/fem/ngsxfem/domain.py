@@ -1,15 +1,17 @@
 """One sample's cut domain: its cells and unknowns, its curved map, and quadrature on its pieces."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from parqmc.fem.ngsxfem.background import Background, BoxFacets
 from parqmc.fem.ngsxfem.basis import reference_rule
 from parqmc.fem.ngsxfem.batch import Batch
 from parqmc.fem.ngsxfem.pieces import Pieces, inner_facet_parts, inner_parts, interfaces, whole_cells
-from parqmc.matrices import Hierarchy
+from parqmc.matrices import Hierarchy, Index, Pencil
 
 _POINTS_PER_BATCH = 2**15
 
@@ -37,6 +39,35 @@ class CutDomain:
     def hierarchy(self) -> Hierarchy:
         bordering = self._nodes_of(self.cut) | self._nodes_of(self.box_facets.cells)
         return Hierarchy(self.nodes.astype(np.int32), bordering[self.nodes], self.background.parents)
+
+    @cached_property
+    def ghost_pairs(self) -> np.ndarray:
+        """(facets, 2): active cells that share a facet, and of which at least one is cut."""
+        cells, corners = self.background.mesh.cells, self.background.mesh.dimension + 1
+        touched = np.zeros(len(self.phi), bool)
+        touched[cells[self.cut]] = True
+        near = np.flatnonzero(self.active & touched[cells].any(axis=1))
+        facets = np.concatenate([np.delete(cells[near], vertex, axis=1) for vertex in range(corners)])
+        order = np.lexsort(facets.T)
+        owners = np.tile(near, corners)[order]
+        twice = np.flatnonzero((np.diff(facets[order], axis=0) == 0).all(axis=1))
+        pairs = np.column_stack([owners[twice], owners[twice + 1]])
+        return pairs[self.cut[pairs].any(axis=1)]
+
+    def zero_pencil(self) -> Pencil:
+        """Zeros for every two unknowns that share an active cell, or a pair of cells at a ghost facet."""
+        size = len(self.nodes)
+        pattern = csr_array((size, size), dtype=bool)
+        for groups in (np.flatnonzero(self.active), self.ghost_pairs):
+            members = self.unknowns[self.background.cell_nodes[groups]]
+            starts = np.arange(len(members) + 1) * math.prod(members.shape[1:])
+            incidence = csr_array(
+                (np.ones(members.size, bool), members.ravel(), starts), (len(members), size)
+            )
+            pattern = pattern + incidence.T.tocsr() @ incidence
+        pattern.sort_indices()
+        K, M = np.zeros((2, pattern.nnz))
+        return Pencil(pattern.indptr.astype(Index), pattern.indices.astype(Index), K, M)
 
     def interior(self) -> Iterator[Batch]:
         """The rule on D."""

@@ -10,7 +10,9 @@ from parqmc.fem.ngsxfem.curving import displacement
 from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.forms import Forms
 from parqmc.fem.ngsxfem.library import undisturbed
+from parqmc.fem.ngsxfem.patches import add_patch_penalty
 from parqmc.fem.ngsxfem.pointwise import Formulas, PointwiseTerms
+from parqmc.fem.ngsxfem.scatter import Scatter
 from parqmc.fem.ngsxfem.system import NgsxfemSystem
 from parqmc.fem.problem import Discretization, Problem
 
@@ -28,14 +30,21 @@ class NgsxfemEngine:
             self._forms = Forms(self._background, discretization)
 
     def assemble(self, omega: np.ndarray) -> NgsxfemSystem:
+        chosen = self._discretization
         with undisturbed():
             domain = CutDomain(self._background, self._level_set(omega))
-            if self._discretization.order > 1:
+            if chosen.order > 1:
                 program = self._between_vertices.program
                 domain.displacement = displacement(domain, lambda points: program(points, omega)[0])
-            terms = PointwiseTerms(domain, self._formulas, self._discretization, omega)
-            pencil = self._forms.assemble(domain, terms.by_cell())
-            terms.complete(pencil)
+            terms = PointwiseTerms(domain, self._formulas, chosen, omega)
+            coefficients, pencil = terms.by_cell(), domain.zero_pencil()
+            K, M = Scatter(pencil, pencil.K), Scatter(pencil, pencil.M)
+            self._forms.assemble(domain, coefficients, K, M)
+            terms.complete(K)
+            if chosen.order > 1:
+                # Without the k², K is indefinite for a square whose sides lie just past the grid lines.
+                gamma = chosen.ghost_penalty * chosen.order**2
+                add_patch_penalty(K, domain, gamma * coefficients.ghost / self._mesh.sizes**2)
         return NgsxfemSystem(
             self._mesh, domain.phi, pencil, terms.d, terms.b, terms.target_squared, domain.hierarchy(), domain
         )

@@ -7,8 +7,8 @@ import numpy as np
 from parqmc.fem.ngsxfem.background import Background, entries
 from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.library import ng, xfem
+from parqmc.fem.ngsxfem.scatter import Scatter
 from parqmc.fem.problem import Discretization
-from parqmc.matrices import Index, Pencil
 
 
 class CellCoefficients(NamedTuple):
@@ -25,7 +25,7 @@ class CellCoefficients(NamedTuple):
 
 
 class Forms:
-    """Built once, because NGSolve objects made for each sample make memory grow. A sample refills them."""
+    """Built once on the whole mesh, and refilled: a matrix made anew for each sample leaks 336 bytes."""
 
     def __init__(self, background: Background, discretization: Discretization) -> None:
         self._background = background
@@ -41,27 +41,22 @@ class Forms:
         self._h = ng.GridFunction(constants)
         entries(self._h)[:] = background.mesh.sizes / background.length
         self._K, self._M = self._build(discretization)
+        self._allocate()
 
-    def assemble(self, domain: CutDomain, coefficients: CellCoefficients) -> Pencil:
-        """K and M on the domain's unknowns."""
+    def assemble(self, domain: CutDomain, coefficients: CellCoefficients, K: Scatter, M: Scatter) -> None:
+        """Add the forms' entries. Above order 1 they lack the ghost penalty."""
         length, dimension = self._background.length, self._background.mesh.dimension
         self._place(domain)
         in_its_units = coefficients._replace(reaction=coefficients.reaction * length**2)
         for function, values in zip(self._coefficients, in_its_units, strict=True):
             entries(function)[:] = values
-        for form in (self._K, self._M):
-            form.Assemble(reallocate=True)
-        # Both forms have the same restrictions, and so the same pattern.
-        K, columns, starts = (np.asarray(array) for array in self._K.mat.CSR())
-        M = np.asarray(self._M.mat.CSR()[0])
-        lengths = np.diff(starts).astype(np.int64)
-        kept = np.repeat(domain.unknowns >= 0, lengths)
-        return Pencil(
-            np.concatenate([[0], lengths[domain.nodes].cumsum()]).astype(Index),
-            domain.unknowns[columns[kept]].astype(Index),
-            K[kept] * length ** (dimension - 2),
-            M[kept] * length**dimension,
-        )
+        for form, matrix, power in ((self._K, K, dimension - 2), (self._M, M, dimension)):
+            values, columns, starts = (np.asarray(array) for array in form.Assemble().mat.CSR())
+            filled = np.flatnonzero(values)
+            rows = np.searchsorted(starts.astype(np.int64), filled, side="right") - 1
+            matrix.add_entries(
+                domain.unknowns[rows], domain.unknowns[columns[filled]], values[filled] * length**power
+            )
 
     def _build(self, chosen: Discretization) -> tuple[Any, Any]:
         space, order = self._background.space, self._background.order
@@ -75,32 +70,30 @@ class Forms:
         dn_w, dn_v = grad(w) * n, grad(v) * n
         nitsche = chosen.nitsche * order**2 / h * w * v - dn_w * v - dn_v * w
 
-        K, M = self._new_form(), self._new_form()
+        K, M = (ng.BilinearForm(space, check_unused=False) for _ in range(2))
         K += (a * (grad(w) * grad(v)) + c * w * v).Compile() * dx
         K += (a_dirichlet * nitsche + a_neumann * chosen.neumann_penalty * h * dn_w * dn_v).Compile() * ds
-        K += self._ghost_penalty(chosen.ghost_penalty, w, v)
+        if order == 1:
+            K += self._jump_penalty(chosen.ghost_penalty, w, v)
         M += w * v * dx
         return K, M
 
-    def _ghost_penalty(self, gamma: float, w: Any, v: Any) -> Any:
-        """Jumps of ∂ₙ at order 1. Above it, the gap between two cells' polynomials, over both cells."""
-        h, scale = self._h, self._coefficients.ghost
-        if self._deformation is None:
-            n = ng.specialcf.normal(self._background.mesh.dimension)
-            jump_w, jump_v = ((ng.grad(each) - ng.grad(each.Other())) * n for each in (w, v))
-            weight = gamma * (h + h.Other()) / 2 * (scale + scale.Other()) / 2
-            facets = ng.dx(skeleton=True, definedonelements=self._ghost_facets)
-            return (weight * jump_w * jump_v).Compile() * facets
-        patches = xfem.dFacetPatch(definedonelements=self._ghost_facets, deformation=self._deformation)
-        return gamma * scale / h**2 * (w - w.Other()) * (v - v.Other()) * patches
+    def _jump_penalty(self, gamma: float, w: Any, v: Any) -> Any:
+        """The ghost penalty of order 1."""
+        h, scale, n = self._h, self._coefficients.ghost, ng.specialcf.normal(self._background.mesh.dimension)
+        jump_w, jump_v = ((ng.grad(each) - ng.grad(each.Other())) * n for each in (w, v))
+        weight = gamma * (h + h.Other()) / 2 * (scale + scale.Other()) / 2
+        facets = ng.dx(skeleton=True, definedonelements=self._ghost_facets)
+        return (weight * jump_w * jump_v).Compile() * facets
 
-    def _new_form(self) -> Any:
-        return xfem.RestrictedBilinearForm(
-            self._background.space,
-            element_restriction=self._active,
-            facet_restriction=self._ghost_facets,
-            check_unused=False,
-        )
+    def _allocate(self) -> None:
+        """The first assembly fixes a form's pattern from the cells then marked: mark all, and integrate none."""
+        entries(self._phi)[:] = 1
+        for marks in (self._active, self._ghost_facets):
+            marks.Set()
+        self._cut.Clear()
+        for form in (self._K, self._M):
+            form.Assemble()
 
     def _place(self, domain: CutDomain) -> None:
         background = self._background

@@ -16,7 +16,6 @@ from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.forms import CellCoefficients
 from parqmc.fem.ngsxfem.scatter import Scatter, add_vector
 from parqmc.fem.problem import NORMALS, Discretization, Problem
-from parqmc.matrices import Pencil
 
 
 class Formulas:
@@ -75,9 +74,9 @@ class PointwiseTerms:
         (diffusion, reaction), (dirichlet, neumann) = self._material.least(), self._interface.least()
         return CellCoefficients(diffusion, reaction, dirichlet, neumann, ghost)
 
-    def complete(self, pencil: Pencil) -> None:
+    def complete(self, K: Scatter) -> None:
         """Add to the K of `by_cell` what varies within cells, and the sides of the box."""
-        domain, K = self._domain, Scatter(pencil, pencil.K)
+        domain = self._domain
         for batch, (a, c) in self._material.above(self._material.least(), domain.interior()):
             for derivatives in batch.shape_derivatives():
                 K.add(batch, a, derivatives, derivatives)

@@ -24,9 +24,16 @@ class Scatter:
     def add(self, batch: Batch, factor: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
         """matrix[i, j] += ∫ factor·left_i·right_j, for values shaped as in `add_vector`."""
         if factor.any():
-            integrals = ((batch.weights * factor)[..., None] * left).mT @ right
-            keys = batch.unknowns[:, :, None] * self._size + batch.unknowns[:, None, :]
-            np.add.at(self._values, np.searchsorted(self._keys, keys.ravel()), integrals.ravel())
+            self.add_local(batch.unknowns, ((batch.weights * factor)[..., None] * left).mT @ right)
+
+    def add_local(self, unknowns: np.ndarray, matrices: np.ndarray) -> None:
+        """Add small matrices (count, n, n), whose rows and columns are these unknowns (count, n)."""
+        self.add_entries(unknowns[:, :, None], unknowns[:, None, :], matrices)
+
+    def add_entries(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+        """matrix[rows, columns] += values, at entries of the pattern."""
+        places = np.searchsorted(self._keys, (rows * self._size + columns).ravel())
+        np.add.at(self._values, places, values.ravel())
 
     @cached_property
     def _keys(self) -> np.ndarray:
