@@ -1,9 +1,9 @@
 """The `parqmc` command: its subcommands, and how errors become exit statuses."""
 
 import importlib
-import importlib.util
 import io
 import os
+import re
 import sys
 import time
 from typing import Annotated
@@ -22,6 +22,11 @@ _EXIT_STATUSES = (
     "Exit status: 0 done, 1 a sample or the store failed, 2 bad input, "
     "3 sample budget spent, 75 stopped early (run again to carry on)."
 )
+_SLIPS = {
+    r"No such option: (-n|--np|--ranks|--cores|-j)\b": "To use N cores, start it with `mpirun -n N parqmc`. ",
+    r"extra argument.*\(\w+\.\S+=": "Put --set before each KEY=VALUE. ",
+    r"extra argument": "Put quotes around a value that has spaces. ",
+}
 
 
 def main() -> None:
@@ -31,7 +36,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without Greek letters must not lose a result
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status = run_command(sys.argv[1:] or ["--help"])
+        status = run_command(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
         status = 130
@@ -42,8 +47,8 @@ def main() -> None:
     sys.exit(status)
 
 
-def build_app() -> typer.Typer:
-    """All commands. Each module imports what is heavy inside its function, so that help comes at once."""
+def _build_app(first_word: str) -> typer.Typer:
+    """The command that is named, or else all. Their modules import nothing heavy, so help comes at once."""
     app = typer.Typer(
         help=parqmc.__doc__,
         epilog=_EXIT_STATUSES,
@@ -53,14 +58,21 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_global_options)
-    study = typer.Typer(help="Convergence, preconditioner and sampling-rate tables.", rich_markup_mode=None)
-    for group, prefix, names in ((app, "", _COMMANDS), (study, "study_", _STUDIES)):
-        for name in names:
-            if importlib.util.find_spec(f"parqmc.cli.{prefix}{name}"):
-                command = importlib.import_module(f"parqmc.cli.{prefix}{name}").command
-                group.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
-    app.add_typer(study, name="study")
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
+        _add_command(app, name, name)
+    if first_word not in _COMMANDS:
+        study = typer.Typer(
+            help="Tabulate convergence, preconditioners or sampling rates.", rich_markup_mode=None
+        )
+        for name in _STUDIES:
+            _add_command(study, name, f"study_{name}")
+        app.add_typer(study, name="study")
     return app
+
+
+def _add_command(group: typer.Typer, name: str, module: str) -> None:
+    command = importlib.import_module(f"parqmc.cli.{module}").command
+    group.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -79,11 +91,16 @@ def _global_options(
 
 def run_command(arguments: list[str]) -> int:
     """The exit status of a command line. Errors that we expect are printed without a traceback."""
+    if arguments in ([], ["study"]):
+        arguments = [*arguments, "--help"]
     try:
-        return build_app()(arguments, prog_name="parqmc", standalone_mode=False) or 0
+        app = _build_app(arguments[0])
+        return app(arguments, prog_name="parqmc", standalone_mode=False) or 0
     except typer.TyperException as error:
         command = getattr(getattr(error, "ctx", None), "command_path", "parqmc")
-        return _fail(InputError(f"{error.format_message()}\nSee `{command} --help`."))
+        complaint = error.format_message()
+        cure = next((cure for slip, cure in _SLIPS.items() if re.search(slip, complaint)), "")
+        return _fail(InputError(f"{complaint}\n{cure}See `{command} --help`."))
     except ParqmcError as error:
         return _fail(error)
     except MemoryError:

@@ -63,5 +63,5 @@ def _look_around(path: Path) -> str:
     except OSError:
         return "Check the name of its folder."
     wanted = path.name.casefold()
-    nearest = difflib.get_close_matches(wanted, names, n=1, cutoff=0.7)
+    nearest = difflib.get_close_matches(wanted if path.suffix else f"{wanted}.toml", names, n=1, cutoff=0.7)
     return f"Did you mean {names[nearest[0]]}?" if nearest else "Check its name."

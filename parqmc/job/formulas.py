@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from parqmc.geometry.expression import Expression
+from parqmc.geometry.expression import Expression, walk
 from parqmc.geometry.names import AXES
 from parqmc.geometry.scope import Scope
 from parqmc.job.files import Files
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from parqmc.geometry.random_field import RandomField
     from parqmc.job.spec import Job
 
+_COMPARISONS = {"lt", "le", "eq", "ne"}
+_ON_BOUNDARY = {*AXES, "nx", "ny", "nz"}
 _SOLUTION = ("state", "control", "adjoint")
 
 
@@ -58,7 +60,7 @@ def parse_formulas(
 def check_roles(job: "Job") -> None:
     """Refuse formulas that parse, but cannot be what was meant where they stand."""
     level_set, neumann = job.expressions.get("geometry.level_set"), job.expressions.get("problem.neumann")
-    if level_set is not None and level_set.op in ("lt", "le", "eq", "ne"):
+    if level_set is not None and level_set.op in _COMPARISONS:
         raise KeyProblem(
             "geometry.level_set",
             "is a comparison, and must be a number that is negative inside. For a < b, write a - b.",
@@ -68,6 +70,25 @@ def check_roles(job: "Job") -> None:
             "problem.neumann",
             'would be ignored, as no boundary is Neumann. Say where it holds: neumann_where = "x > 0".',
         )
+    if condition := job.expressions.get("problem.neumann_where"):
+        _check_condition(condition)
+
+
+def _check_condition(condition: Expression) -> None:
+    nodes = walk([condition])
+    operations = {node.op for node in nodes}
+    if condition.variables & _ON_BOUNDARY and not operations & {*_COMPARISONS, "external"}:
+        raise KeyProblem("problem.neumann_where", 'must be a condition, such as "x > 0".')
+    compared = [side for node in nodes if node.op in ("eq", "ne") for side in node.args]
+    for side in compared:
+        # `not`, `and` and `or` compare truths, which are exact.
+        exact = {node.op for node in walk([side])} & {*_COMPARISONS, "sign", "external"}
+        if side.variables & _ON_BOUNDARY and not exact:
+            raise KeyProblem(
+                "problem.neumann_where",
+                "tests for equality, which rounding makes fail on most of a computed boundary. "
+                'Leave a margin, as in "x > 0.99" for the side x = 1, or use the normal: "nx > 0.9".',
+            )
 
 
 def _formulas(job: "Job") -> Iterator[tuple[str, Formula | None, tuple[str, ...]]]:

@@ -21,7 +21,12 @@ def available_bytes() -> int:
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         caps.append(address_space)
-    groups = {PurePosixPath("/")}
+    return min(caps + memory_limits())
+
+
+def memory_limits() -> list[int]:
+    """The caps of the control groups that this process is in, which containers and SLURM set."""
+    caps, groups = [], {PurePosixPath("/")}
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = PurePosixPath(line.split(":", 2)[-1])
@@ -30,7 +35,7 @@ def available_bytes() -> int:
         for root, name in _GROUPS:
             with suppress(OSError, ValueError):  # no such controller, or "max"
                 caps.append(int(Path(f"{root}{group}", name).read_text()))
-    return min(caps)
+    return caps
 
 
 def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:

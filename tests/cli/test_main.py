@@ -32,6 +32,9 @@ def test_version(cli):
         (["rnu"], "Did you mean 'run'?"),
         (["run"], "See `parqmc run --help`."),
         (["run", "job.toml", "--sett", "a=1"], "--set"),
+        (["run", "job.toml", "-n", "2"], "mpirun -n N"),
+        (["run", "job.toml", "mesh.size=1"], "Put --set before"),
+        (["run", "job.toml", "--set", "mesh.cells=[8,", "8]"], "Put quotes around"),
         (["run", "job.toml", "--json"], "job.toml does not exist"),
     ],
 )

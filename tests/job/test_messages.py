@@ -64,6 +64,8 @@ def test_slips(refusal, old, new, place, cure):
         ({"discretization": {"order": 2, "engine": "compiled"}}, "discretization.engine", '"auto"'),
         ({"discretization.order": 1.5}, "discretization.order", "whole number"),
         ({"problem.neumann": "1"}, "problem.neumann", "neumann_where"),
+        ({"problem.neumann_where": "x - 1"}, "problem.neumann_where", "a condition"),
+        ({"problem.neumann_where": "y > 0 and abs(x) == 1"}, "problem.neumann_where", "Leave a margin"),
         ({"problem.source": "state"}, "problem.source", "[quantities]"),
         ({"problem.control_bounds": [1, -1]}, "problem.control_bounds", "Swap them"),
         ({"problem.control_bounds": [0, 1], "solver.method": "gradient-descent"}, "solver.method", "coupled"),
@@ -90,6 +92,11 @@ def test_impossible_combinations(refusal, changes, key, cure):
     assert cure in message
 
 
+@pytest.mark.parametrize("condition", ["true", "not (x > 0 or ny < 0)", "sign(x) == 1", lambda x: x > 0])
+def test_conditions_that_rounding_cannot_spoil_are_taken(disc, condition):
+    assert disc(overrides={"problem.neumann_where": condition}).problem.neumann_where == condition
+
+
 def test_each_fault_has_a_line(refusal):
     lines = refusal("0.01", "-1", more="[solver]\ntolerance = 2").splitlines()
     assert [line.split(": ")[1] for line in lines] == ["problem.alpha", "solver.tolerance"]
@@ -111,8 +118,9 @@ def test_files_that_are_no_job(tmp_path, content, cure):
 
 def test_a_misspelt_path(disc, tmp_path):
     disc()
-    with pytest.raises(InputError, match=r"Did you mean job\.toml\?"):
-        load_job("jbo.toml")
+    for slip in ("jbo.toml", "job"):
+        with pytest.raises(InputError, match=r"Did you mean job\.toml\?"):
+            load_job(slip)
     with pytest.raises(InputError, match="is a folder"):
         load_job(tmp_path)
 
