@@ -53,10 +53,10 @@ def report() -> str:
             f"| {samples:,} | {samples / one['seconds']:,.0f} | {samples / two['seconds']:,.0f} "
             f"| {1e6 * two['cpu'] / samples:.2f} | {two['bytes'] / samples:.1f} |"
         )
-    batches = dealing["batches"]
+    each_batch = dealing["batches"]["cpu"] / dealing["batches"]["samples"]
     lines += [
         "",
-        f"Dealing out and taking back a batch costs the master {1e6 * batches['cpu'] / batches['samples']:.0f} µs.",
+        f"Dealing out and taking back a batch costs the master {1e6 * each_batch:.0f} µs.",
     ]
     return "\n".join(lines)
 

@@ -162,7 +162,7 @@ def soak(kills: int = 100, seed: int = 0) -> str:
 
 
 def _finish(job: Path, folder: Path) -> dict[str, str]:
-    with live_run([], job, folder) as run:
+    with live_run([], job, folder, "--set", "campaign.checkpoint_seconds=30") as run:
         if run.wait() != 0:
             raise RuntimeError(f"The run failed:\n{folder.with_suffix('.log').read_text()}")
     return result_bits(open_results(folder))

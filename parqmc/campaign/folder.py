@@ -70,7 +70,7 @@ def read_contents(folder: Path) -> Contents:
     job = next((snapshot.header.job for snapshot in snapshots if snapshot.header.job is not None), None)
     contents.header, contents.sequence = replace(newest.header, job=job), newest.sequence
     for snapshot in snapshots:
-        if differing := differences(snapshot.header, newest.header):
+        if differing := differences(snapshot.header, newest.header, shared_keys_only=True):
             raise InputError(
                 f"{folder} holds files of two campaigns, which differ in {', '.join(differing)}. "
                 "Move the files that were copied into it out again."

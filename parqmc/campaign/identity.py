@@ -5,11 +5,13 @@ import importlib.metadata
 import json
 import platform
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from parqmc.campaign.snapshot import Header
 from parqmc.errors import InputError
+from parqmc.job.loading import job_from_json
 
 _LIBRARIES = ("parqmc", "numpy", "scipy", "numba", "h5py", "mpi4py", "ngsolve", "xfem")
 
@@ -45,13 +47,12 @@ def digest(meaning: dict[str, Any], quantity_names: tuple[str, ...]) -> str:
     ).hexdigest()
 
 
-def differences(stored: Header, new: Header) -> dict[str, tuple[Any, Any]]:
+def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> dict[str, tuple[Any, Any]]:
     """The stored and the new value of each key that changes the samples."""
     before, after = _binding(stored.meaning), _binding(new.meaning)
+    keys = before.keys() & after.keys() if shared_keys_only else before.keys() | after.keys()
     differing = {
-        key: (before.get(key), after.get(key))
-        for key in sorted(before.keys() | after.keys())
-        if before.get(key) != after.get(key)
+        key: (before.get(key), after.get(key)) for key in sorted(keys) if before.get(key) != after.get(key)
     }
     if not differing and stored.parameter_names != new.parameter_names:
         differing["parameters"] = stored.parameter_names, new.parameter_names
@@ -61,6 +62,10 @@ def differences(stored: Header, new: Header) -> dict[str, tuple[Any, Any]]:
 
 
 def require_same_job(folder: Path, stored: Header, new: Header) -> None:
+    if stored.job is not None and differences(stored, new):
+        # An earlier release did not know the keys that have been added since, so ask what its job means now.
+        meaning = job_from_json(json.dumps(stored.job)).meaning()
+        stored = replace(stored, meaning=json.loads(json.dumps(meaning)) | stored.meaning)
     if differing := differences(stored, new):
         lines = [f"  {key}: was {_show(was)}, is now {_show(now)}" for key, (was, now) in differing.items()]
         if len(lines) > 20:

@@ -24,7 +24,7 @@ class Deadline(NamedTuple):
 
 
 class Prepare(NamedTuple):
-    """There is work to come: load the kernels, while the master does the same."""
+    """The job fits: load the kernels, while the master does the same."""
 
 
 class Stopping(NamedTuple):

@@ -58,10 +58,12 @@ class Recorder:
             self._store.checkpoint(news)
         self._saved = self._published = time.monotonic()
 
-    def finish(self) -> Snapshot:
+    def finish(self, status: str, stop_reason: str | None = None, error: str | None = None) -> Snapshot:
         # A segment is small and quick: it is safe even if there is no time or room left for the merge.
+        # It still says "running", so that no summary reports an end before results.h5 is whole.
         if self._ledger.unsaved:
             self.checkpoint()
+        self._run.status, self._run.stop_reason, self._run.error = status, stop_reason, error
         everything = self._ledger.everything(self._current_header())
         if self._store:
             self._store.finish(everything)

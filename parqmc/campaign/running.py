@@ -95,7 +95,9 @@ def _lead(
     listener: Listener,
 ) -> Results:
     run = RunRecord(job.name, team.size, time.monotonic())
-    ledger = _new_ledger(ranks, job, model)
+    memory = _check_ranks(ranks, model)
+    team.send_to_workers(Prepare())
+    ledger = Ledger(job, Planner(job, model, memory), len(model.quantities), ranks[0].memory)
     header = Header(
         job=json.loads(job.to_json()),
         meaning=json.loads(json.dumps(job.meaning())),
@@ -111,23 +113,21 @@ def _lead(
         recorder.checkpoint()  # shows that the folder can be written before any time is spent
         try:
             if ledger.ending_failure is None and ledger.missing() and not stop.due():
-                _prepare(team, model, run, stop, listener)
+                _prepare(model, run, stop, listener)
                 recorder.tell()
                 Master(team, model, ledger, recorder, stop, len(job.parameter_names)).run()
             if failure := ledger.ending_failure:
                 raise failure_error(job, failure, ledger.fault_of(failure))
         except (InputError, SampleError) as error:
-            run.status, run.error = "failed", str(error)
-            listener.progress(recorder.finish().header.summary)
+            listener.progress(recorder.finish("failed", error=str(error)).header.summary)
             raise
         if ledger.planner.verdict and not ledger.missing():
-            run.status = ledger.planner.verdict
-        else:
-            run.status, run.stop_reason = "stopped", stop.reason
-        return results_of(recorder.finish(), job, folder)
+            return results_of(recorder.finish(ledger.planner.verdict), job, folder)
+        return results_of(recorder.finish("stopped", stop.reason), job, folder)
 
 
-def _new_ledger(ranks: list[Hello], job: SamplingJob, model: Model) -> Ledger:
+def _check_ranks(ranks: list[Hello], model: Model) -> int:
+    """Returns the bytes that each may use."""
     for number, rank in enumerate(ranks):
         if rank.identity != ranks[0].identity:
             raise InputError(
@@ -140,7 +140,7 @@ def _new_ledger(ranks: list[Hello], job: SamplingJob, model: Model) -> Ledger:
             f"One sample needs about {model.memory(0) / 1e9:.2g} GB of memory, and each rank has "
             f"{memory / 1e9:.2g} GB. Use fewer ranks on each node, or a coarser mesh."
         )
-    return Ledger(job, Planner(job, model, memory), len(model.quantities), ranks[0].memory)
+    return memory
 
 
 def _resume(store: Store, header: Header, ledger: Ledger, run: RunRecord, listener: Listener) -> None:
@@ -161,9 +161,8 @@ def _resume(store: Store, header: Header, ledger: Ledger, run: RunRecord, listen
         listener.warning(f"Versions have changed ({', '.join(changes)}), so the last digits may too.")
 
 
-def _prepare(team: Team, model: Model, run: RunRecord, stop: Stop, listener: Listener) -> None:
+def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> None:
     """Compile before any worker evaluates, so that only one rank does."""
-    team.send_to_workers(Prepare())
     with stop.interruptible():
         model.prepare()
         run.warnings = getattr(model, "warnings", list)()

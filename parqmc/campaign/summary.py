@@ -30,8 +30,9 @@ def summarise(ledger: Ledger, run: RunRecord) -> dict[str, Any]:
     # A folder may hold more than a finished campaign rests on, if its tolerance was once tighter.
     rows = estimates.used if finished else [table.capacity for table in ledger.tables]
     tables = list(zip(ledger.tables, rows, strict=False))
-    failed = sum(1 for each in ledger.skipped if each.level < len(rows) and each.index < rows[each.level])
-    held = sum(table.count for table, _ in tables if ledger.counts_as_sample(table.level))
+    counted = {table.level: stop for table, stop in tables if ledger.counts_as_sample(table.level)}
+    failed = sum(each.index < counted.get(each.level, 0) for each in ledger.skipped)
+    held = sum(ledger.tables[level].count for level in counted)
     wanted = sum(count for level, count in enumerate(ledger.planner.wanted) if ledger.counts_as_sample(level))
     bias = {"warning": _bias_warning(estimates.failed)} if estimates.failed else {}
     seconds = time.monotonic() - run.started

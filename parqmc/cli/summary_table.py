@@ -5,7 +5,8 @@ from typing import Any
 
 from parqmc.campaign.durations import format_duration
 from parqmc.cli.progress import describe_progress
-from parqmc.report.digits import UNKNOWN, short, with_error
+from parqmc.report.answers import mean_text, variance_text
+from parqmc.report.digits import UNKNOWN, short
 
 _WIDTH = 100
 
@@ -45,16 +46,14 @@ def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
     rows = [["quantity", "mean", "sampling error", "mesh error", "variance", ""]]
     for name, figures in quantities.items():
         sampling, mesh = figures["sampling_error"], figures["mesh_error"]
-        # Two standard errors are about the 95 % of the mean's interval.
-        variance_error = figures["variance_standard_error"] and 2 * figures["variance_standard_error"]
         remarks = [figures.get("warning"), "tolerance not met" if figures["met"] is False else None]
         rows.append(
             [
                 name,
-                with_error(figures["mean"], _total(sampling, mesh)),
+                mean_text(figures),
                 short(sampling),
                 short(mesh),
-                with_error(figures["variance"], _total(variance_error, figures["variance_mesh_error"])),
+                variance_text(figures),
                 "; ".join(filter(None, remarks)),
             ]
         )
@@ -65,10 +64,6 @@ def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
     return "\n".join(
         [*lines, f"{legend}; {UNKNOWN} is not known, and left out." if unknown else f"{legend}."]
     )
-
-
-def _total(sampling: float | None, mesh: float | None) -> float | None:
-    return None if sampling is None and mesh is None else (sampling or 0.0) + (mesh or 0.0)
 
 
 def _run_notes(summary: dict[str, Any]) -> list[str]:

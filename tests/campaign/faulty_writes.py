@@ -10,6 +10,8 @@ from pathlib import Path
 
 from benchmarks.soak import result_bits
 from parqmc.campaign import lock
+from parqmc.campaign.folder import read_summary
+from parqmc.campaign.snapshot import read_snapshot
 from parqmc.errors import StoreError
 from tests.campaign.toys import MULTILEVEL, run_toy
 
@@ -39,16 +41,23 @@ def run_with_fault(folder, step, kill):
     return 0 if len(steps) >= step else _NEVER_REACHED
 
 
+def assert_no_early_verdict(folder):
+    """Whoever waits for summary.json to report an end will open results.h5 next."""
+    if (read_summary(folder) or {}).get("status") == "converged":
+        assert read_snapshot(folder / "results.h5").header.summary["status"] == "converged"
+
+
 def break_each_step(top):
     run_toy(None, CHANGES)  # so that the children find everything imported
     for kill in (True, False):
         for step in itertools.count(1):
-            child = os.fork()
+            name, child = f"{'kill' if kill else 'full'}-{step}", os.fork()
             if child == 0:
-                os._exit(run_with_fault(top / f"{'kill' if kill else 'full'}-{step}", step, kill))
+                os._exit(run_with_fault(top / name, step, kill))
             status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
             if status == _NEVER_REACHED:
                 break
+            assert_no_early_verdict(top / name)
             assert status in ((-signal.SIGKILL,) if kill else (_STORE_ERROR, 0)), (kill, step, status)
 
 

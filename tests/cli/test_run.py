@@ -126,7 +126,8 @@ def test_one_rank_needs_no_mpi_no_plotting_code_and_no_open_log(execute, job, tm
     code = (
         "import os, sys; from parqmc.cli.main import run_command\n"
         "reader, writer = os.pipe(); os.close(reader); sys.stderr = open(writer, 'w')\n"
-        f"print(run_command(['run', {job!r}]), {{'matplotlib', 'mpi4py.MPI', 'ngsolve'}} & set(sys.modules))\n"
+        f"status = run_command(['run', {job!r}])\n"
+        "print(status, {'matplotlib', 'mpi4py.MPI', 'ngsolve'} & set(sys.modules))\n"
         "sys.stdout.flush(); os._exit(0)"
     )
     finished = execute(sys.executable, "-c", code, cwd=tmp_path, env={"MPI4PY_LIBMPI": "absent.so"})
