@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from parqmc.cli.assignments import read_assignments, split_assignments
+from parqmc.cli.assignments import AtOption, read_assignments, read_omega
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import log, print_json, warn
 from parqmc.errors import InputError
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_DOFS_TO_REPEAT = 100_000
 _PARAMETERS_SHOWN = 6
+_read_omega = read_omega  # until the studies import it from assignments
 
 
 def _option(*names: str, metavar: str, help: str) -> Any:
@@ -30,10 +31,7 @@ def _option(*names: str, metavar: str, help: str) -> Any:
 
 def command(
     job_file: JobArgument,
-    at: Annotated[
-        list[str] | None,
-        _option(metavar="NAME=VALUE", help="A parameter's value, in place of its median. May be repeated."),
-    ] = None,
+    at: AtOption = None,
     level: Annotated[int, _option(metavar="L", help="Halve the job's mesh size this many times.")] = 0,
     overrides: SetOption = None,
     plot: Annotated[
@@ -55,7 +53,7 @@ def command(
     from parqmc.model.control_model import ControlModel
 
     job = load_job(job_file, overrides)
-    omega, planes = _read_omega(job, at), _read_planes(job, slices, plot)
+    omega, planes = read_omega(job, at), _read_planes(job, slices, plot)
     _check_file_names(plot, vtk)
     _check_level(job, level)
     with announcing_compilation(Progress().compiling):
@@ -84,18 +82,6 @@ def command(
         log(f"Wrote {vtk}")
     if as_json:
         print_json(figures)
-
-
-def _read_omega(job: Job, texts: list[str] | None) -> np.ndarray:
-    pairs = split_assignments("--at", texts)
-    values = dict(pairs)
-    for name, value in pairs:
-        if value != values[name]:
-            raise InputError(f"--at {name} is given twice, as {value} and {values[name]}. Remove one.")
-    try:
-        return job.omega(values)
-    except InputError as error:
-        raise InputError(f"--at {error}") from None
 
 
 def _read_planes(job: Job, texts: list[str] | None, plot: Path | None) -> list[tuple[int, float]]:
@@ -185,7 +171,7 @@ def _as_text(name: str, figures: dict[str, Any]) -> str:
     ]
     seconds = figures["seconds"]
     work.append(f"{1000 * seconds:.3g} ms" if seconds < 0.999 else f"{seconds:.1f} s")
-    rows = {quantity: f"{value: #.7g}" for quantity, value in figures["quantities"].items()}
+    rows = {quantity: f"{value: #.7g}".rstrip(".") for quantity, value in figures["quantities"].items()}
     errors = {f"error in {norm}": size for norm, size in (figures["errors"] or {}).items()}
     rows |= {label: f"{size: .3e}" for label, size in errors.items() if size is not None}
     width = max(map(len, rows))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from parqmc.report.digits import earned, short, span, with_error
+from parqmc.report.digits import UNKNOWN, earned, short, span, with_error
 
 Figures = dict[str, Any]
 """One quantity's entry in the summary."""
@@ -63,8 +63,14 @@ def exceedance_sentences(statistics: dict[str, Any]) -> Iterator[str]:
 
 def estimate_text(value: float, interval: list[float], mesh_error: float | None) -> str:
     """A quantile or a probability, to the digits that its errors leave it."""
-    reaches = [abs(end - value) for end in interval if math.isfinite(end)]
-    return earned(value, total_error(max(reaches, default=None), mesh_error))
+    return earned(value, total_error(max(abs(end - value) for end in interval), mesh_error))
+
+
+def quantile_text(quantile: dict[str, Any], mesh_error: float | None) -> str:
+    """Nothing where the samples do not reach far enough into the tail: the value is just the last one."""
+    if all(map(math.isfinite, quantile["interval"])):
+        return estimate_text(quantile["value"], quantile["interval"], mesh_error)
+    return UNKNOWN
 
 
 def _variance_error(figures: Figures) -> float | None:

@@ -7,7 +7,8 @@ UNKNOWN = "–"
 
 _UNJUDGED_DIGITS = 6
 """For a value whose error is zero or not known."""
-_MOST_DIGITS = 15
+_MOST_DIGITS = 12
+"""Beyond these, the rounding in a sum over samples may be larger than the error that is claimed."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EXACT = Context(prec=700)
 
@@ -43,6 +44,8 @@ def with_error(value: float | None, error: float | None) -> str:
 
 def span(low: float, high: float) -> str:
     """An interval, rounded outwards to the digits that its width earns. An end may be infinite."""
+    if low == high:
+        return earned(low, None)
     half = (high - low) / 2
     if math.isinf(half) and math.isfinite(end := min(low, high, key=abs)):
         half = abs(end) / 200
@@ -74,7 +77,7 @@ def _last_place(value: float, error: float) -> int:
 
 def _rounded(value: float, place: int, rounding: str) -> Decimal:
     # From the decimal digits: in binary 0.001 is a little more, and would be rounded up to 0.0011.
-    exact = Decimal(f"{value:.{_MOST_DIGITS}g}")
+    exact = Decimal(f"{value:.15g}")
     return exact.quantize(Decimal(1).scaleb(place), rounding, _EXACT)
 
 

@@ -11,7 +11,7 @@ from parqmc.report.style import BLUE, INK, ORANGE, PALE_BLUE, label_powers, new_
 from parqmc.sampling.statistics import exceedance
 
 _MOST_DOTS = 1024
-_THRESHOLDS = 48
+_THRESHOLDS = 24
 
 
 @styled()
@@ -45,9 +45,11 @@ def histogram_figure(name: str, values: np.ndarray) -> Figure:
 
 @styled()
 def exceedance_figure(name: str, values: np.ndarray, shifts: np.ndarray, marked: Sequence[float]) -> Figure:
-    """P(Q > t) against t with its 95 % band, on a scale that shows the tail. `marked` thresholds get a line."""
+    """P(Q > t) with its 95 % band, on a scale that shows the tail. `marked` thresholds get a line."""
     figure, axes = _panel(name, "probability of more")
-    thresholds = np.linspace(values.min(), values.max(), _THRESHOLDS, endpoint=False)
+    tail = np.quantile(values, 1 - np.geomspace(0.5, 1 / len(values), _THRESHOLDS))
+    thresholds = np.union1d(np.linspace(values.min(), values.max(), _THRESHOLDS), tail)
+    thresholds = thresholds[thresholds < values.max()]
     shares, low, high = np.array([exceedance(values, float(each), shifts) for each in thresholds]).T
     axes.fill_between(thresholds, low, high, color=PALE_BLUE, linewidth=0)
     axes.semilogy(thresholds, shares, color=BLUE)
@@ -66,10 +68,12 @@ def scatter_figure(name: str, values: np.ndarray, parameter: str, omega: np.ndar
     """The first samples as dots, and the mean of all in bins of the parameter."""
     figure, axes = _panel(parameter, name)
     dots = min(len(values), _MOST_DOTS)
-    style = {"markersize": 3.2 if dots < 300 else 2.2, "markeredgewidth": 0, "alpha": 0.6}
-    axes.plot(omega[:dots], values[:dots], "o", color=BLUE, rasterized=True, **style)
+    size = 3.2 if dots < 300 else 2.2
+    axes.plot(
+        omega[:dots], values[:dots], "o", color=BLUE, markersize=size, mew=0, alpha=0.6, rasterized=True
+    )
     if len(values) >= 64:
-        bins = np.array_split(np.argsort(omega), min(len(values) // 16, 16))
+        bins = np.array_split(np.argsort(omega), min(int(0.4 * len(values) ** 0.5), 16))
         means = np.array([(omega[each].mean(), values[each].mean()) for each in bins])
         axes.plot(*means.T, color=ORANGE)
     axes.locator_params(axis="y", nbins=4)

@@ -1,7 +1,12 @@
 """The mesh that a campaign's field statistics live on."""
 
+from functools import reduce
+
+import numpy as np
+
 from parqmc.campaign.results import Results
 from parqmc.errors import InputError
+from parqmc.fem.data import Data
 from parqmc.fem.mesh import Mesh
 from parqmc.job.spec import Job
 from parqmc.model.meshes import job_mesh
@@ -14,7 +19,19 @@ def field_mesh(results: Results) -> Mesh:
     mesh, stored = job_mesh(results.job), len(results.fields.inside_probability)
     if mesh.points.shape[1] != stored:
         raise InputError(
-            f"The field statistics are for a mesh of {stored:,} vertices, and the job gives one of "
-            f"{mesh.points.shape[1]:,} here. Use ngsolve {results.versions.get('ngsolve')}, as the campaign did."
+            f"The campaign's mesh had {stored:,} vertices, and here its job gives one of "
+            f"{mesh.points.shape[1]:,}. Use ngsolve {results.versions.get('ngsolve')}, as it did."
         )
     return mesh
+
+
+def union_of_shapes(results: Results, mesh: Mesh, omegas: np.ndarray) -> np.ndarray | None:
+    """At the vertices, a level set of the union of these samples' domains; None if the job cannot give it."""
+    if not isinstance(results.job, Job) or not len(omegas):
+        return None
+    try:
+        formulas = {"geometry.level_set": results.job.expression("geometry.level_set")}
+    except InputError:  # a Python function, which is not stored
+        return None
+    level_set = Data(mesh, formulas, results.parameter_names)
+    return reduce(np.minimum, (level_set(mesh.points, omega)[0] for omega in omegas))

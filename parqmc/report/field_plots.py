@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from parqmc.campaign.results import FieldStatistics
@@ -14,40 +13,39 @@ from parqmc.report import painting
 from parqmc.report.sections import Section, sections_of
 from parqmc.report.style import new_figure, styled
 
-LEAST_PROBABILITY = 0.1
-"""Where a point is inside less often than this, too few samples stand behind its mean."""
+_RARELY = 0.03
 
 
-def field_figures(mesh: Mesh, fields: FieldStatistics) -> Iterator[tuple[str, Figure]]:
-    """A title and a figure for each statistic; in 3D, on the slice that shows the most of the part."""
+def field_figures(
+    mesh: Mesh, fields: FieldStatistics, union: np.ndarray | None
+) -> Iterator[tuple[str, Figure]]:
+    """A title and a figure for each statistic; in 3D, on the slice that shows the most of the part.
+
+    They are drawn where the level set `union` is negative. Without one the edge follows the mesh's cells.
+    """
     probability = fields.inside_probability
+    union = min(_RARELY, probability.max() / 2) - probability if union is None else union
+    # Vertices on the boundary count as outside, as they did in the solves.
+    union = np.where(probability > 0, union, np.abs(union) + 1e-9 * np.abs(union).mean())
     sections = sections_of(mesh, np.array([fields.state_mean, fields.control_mean]))
     section = max(sections, key=lambda each: np.count_nonzero(each.touching(probability > 0)))
-    window = painting.window_around(section, probability > 0)
-    where = f" at {section.title}" if section.title else ""
-
-    seen = section.clip(1e-6 - probability)
-    title = f"Probability of being inside{where}"
-    scale = painting.Scale(colormaps["Blues"], Normalize(0, 1))
-    yield title, _figure(title, section, window, seen, seen.interpolation @ probability, scale)
-
-    region = section.clip(min(LEAST_PROBABILITY, probability.max() / 2) - probability)
+    region, window = section.clip(union), painting.window_around(section, union < 0)
     statistics = {
+        "Probability of being inside": np.where(probability > 0, probability, np.nan),
         "Mean of y": fields.state_mean,
         "Mean of u": fields.control_mean,
         "Standard deviation of y": np.sqrt(fields.state_variance),
         "Standard deviation of u": np.sqrt(fields.control_variance),
     }
-    for name, field in statistics.items():
-        # Weighted by the times inside, so that a vertex that never was, and has no value, plays no part.
-        weights = np.where(np.isfinite(field), probability, 0.0)
-        sums = region.interpolation @ np.stack([weights * np.nan_to_num(field), weights], axis=1)
-        if weights.any():
+    for number, (name, field) in enumerate(statistics.items()):
+        # A vertex that was never inside has no value, and leaves its share to its neighbours.
+        known = np.isfinite(field)
+        sums = region.interpolation @ np.stack([np.nan_to_num(field), known], axis=1)
+        if known.any():
             values = sums[:, 0] / np.maximum(sums[:, 1], 1e-300)
-            yield (
-                name + where,
-                _figure(name + where, section, window, region, values, painting.scale_of(values)),
-            )
+            scale = painting.scale_of(values) if number else painting.Scale(colormaps["Blues"], 0, 1)
+            title = f"{name} at {section.title}" if section.title else name
+            yield title, _figure(title, section, window, region, values, scale)
 
 
 @styled()

@@ -5,8 +5,8 @@ from typing import Any
 
 import jinja2
 
-import parqmc
 from parqmc.campaign.durations import format_duration
+from parqmc.campaign.identity import installed_versions
 from parqmc.campaign.results import Results
 from parqmc.errors import InputError
 from parqmc.job.spec import Job
@@ -24,14 +24,10 @@ _MEANINGS = {
     "active_share": "share of the domain at a bound",
 }
 _FILTERS = (
-    *(digits.brief, digits.short, digits.span, digits.with_error, format_duration),
-    *(
-        answers.mean_text,
-        answers.variance_text,
-        answers.deviation_text,
-        answers.estimate_text,
-        answers.percent,
-    ),
+    format_duration,
+    *(digits.brief, digits.short, digits.span, digits.with_error),
+    *(answers.mean_text, answers.variance_text, answers.deviation_text),
+    *(answers.quantile_text, answers.estimate_text, answers.percent),
 )
 
 
@@ -88,5 +84,5 @@ def _render(results: Results, statistics: dict[str, Any]) -> str:
         failures=tables.failure_rows(results),
         solver=tables.solver_rows(results),
         job_text=job_text(job),
-        version=parqmc.__version__,
+        version=installed_versions().get("parqmc", ""),
     )

@@ -22,7 +22,12 @@ class Scale(NamedTuple):
     """Which colour stands for which value."""
 
     colors: Colormap
-    norm: Normalize
+    low: float
+    high: float
+
+    @property
+    def norm(self) -> Normalize:
+        return Normalize(self.low, self.high)
 
 
 def scale_of(values: np.ndarray) -> Scale:
@@ -31,11 +36,11 @@ def scale_of(values: np.ndarray) -> Scale:
     reach = max(-low, high)
     # A boundary value of 0 is met only weakly, so a function of one sign overshoots a little.
     if min(-low, high) > 0.05 * reach or not reach:
-        return Scale(colormaps["RdBu_r"], Normalize(-(reach or 1), reach or 1))
+        return Scale(colormaps["RdBu_r"], -(reach or 1), reach or 1)
     if high - low < 1e-9 * reach:
         low, high = min(low, 0.0), max(high, 0.0)
     half = np.linspace(0.5, 1, 256) if high > -low else np.linspace(0, 0.5, 256)
-    return Scale(ListedColormap(colormaps["RdBu_r"](half)), Normalize(low, high))
+    return Scale(ListedColormap(colormaps["RdBu_r"](half)), low, high)
 
 
 def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> None:
@@ -50,8 +55,8 @@ def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> 
     axes.tripcolor(triangles, values, shading="gouraud", cmap=scale.colors, norm=scale.norm, rasterized=True)
     # Matplotlib's own contours follow neighbouring triangles, and lose their way among slivers.
     mesh = Mesh(np.zeros((2, 2)), domain.points, np.sort(domain.cells, axis=1), ())
-    low, high = scale.norm.inverse([0.0, 1.0])
-    levels = np.asarray(MaxNLocator(12).tick_values(low, high))
+    low, high = scale.low, scale.high
+    levels = np.array(MaxNLocator(12).tick_values(low, high), dtype=float)
     margin = 0.02 * (high - low)
     for level in levels[(levels > low + margin) & (levels < high - margin) & (np.abs(levels) > margin)]:
         isoline = zero_set(mesh, values - level)
@@ -63,7 +68,7 @@ def draw_lines(axes: Axes, segments: np.ndarray, width: float, opacity: float = 
     """Draw segments (segments, 2 ends, 2 coordinates)."""
     ends = "round" if opacity == 1 else "butt"
     lines = LineCollection(list(segments), colors=INK, linewidths=width, alpha=opacity, capstyle=ends)
-    lines.set_rasterized(True)
+    lines.set(rasterized=True, snap=False)
     axes.add_collection(lines, autolim=False)
 
 
@@ -97,5 +102,5 @@ def add_color_bar(axes: Axes, scale: Scale) -> None:
     """Beside the panel and as tall as it, whatever its shape."""
     bar = axes.inset_axes((1.03, 0, 0.035, 1))
     drawn = axes.figure.colorbar(ScalarMappable(scale.norm, scale.colors), cax=bar, ticks=MaxNLocator(5))
-    drawn.outline.set_visible(False)  # type: ignore[operator]
+    drawn.outline.set_visible(False)
     bar.yaxis.set_offset_position("left")

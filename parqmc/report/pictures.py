@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from parqmc.campaign.results import Results
+from parqmc.campaign.results import FieldStatistics, Results
 from parqmc.errors import InputError, ParqmcError
 from parqmc.job.spec import Job
 from parqmc.report.distribution_plots import exceedance_figure, histogram_figure, scatter_figure
@@ -22,6 +22,7 @@ MOST_QUANTITIES = 12
 _MOST_SCATTERS = 48
 _MOST_PARAMETERS = 12
 _FEWEST_SAMPLES = 8
+_SHAPES_IN_UNION = 64
 
 
 class Picture(NamedTuple):
@@ -69,7 +70,7 @@ def draw_pictures(results: Results, statistics: dict[str, Any]) -> Pictures:
             pictures.reasons["shapes"] = "The level set needs a Python function, and those are never stored."
     if results.fields is not None:
         try:
-            pictures.fields = _fields(results)
+            pictures.fields = _fields(results, results.fields, samples)
         except ParqmcError as error:
             pictures.reasons["fields"] = str(error)
     return pictures
@@ -81,25 +82,26 @@ def _telling_parameters(results: Results, sobol: dict[str, Any] | None, quantiti
     if count <= _MOST_PARAMETERS and count * quantities <= _MOST_SCATTERS:
         return list(range(count))
     totals = np.array(list(sobol["total"].values())) if sobol else np.zeros(count)
-    return np.argsort(-totals, kind="stable")[: 6 if 6 * quantities <= _MOST_SCATTERS else 3].tolist()
+    return np.argsort(-totals, kind="stable")[: _MOST_SCATTERS // MOST_QUANTITIES].tolist()
 
 
 def _shapes(results: Results, job: Job, samples: Samples) -> list[Picture]:
-    from parqmc.report.shapes_plot import shapes_figure
+    from parqmc.report.shapes_plot import separate_shape_figures
 
     random = job.expression("geometry.level_set").variables.intersection(job.parameter_names)
     omegas = samples.omega if len(samples.omega) else results.levels[0].omega
+    description = "The shapes of the first samples" if random else "The shape, the same in every sample"
     if not (random and len(omegas)):
-        return _embed("The shape at the parameters' medians", shapes_figure(job, job.medians[None]))
-    return _embed("The shapes of the first samples", shapes_figure(job, omegas))
+        description, omegas = "The shape at the medians" if random else description, job.medians[None]
+    return [each for figure in separate_shape_figures(job, omegas) for each in _embed(description, figure)]
 
 
-def _fields(results: Results) -> list[Picture]:
-    from parqmc.report.field_mesh import field_mesh
+def _fields(results: Results, fields: FieldStatistics, samples: Samples) -> list[Picture]:
+    from parqmc.report.field_mesh import field_mesh, union_of_shapes
     from parqmc.report.field_plots import field_figures
 
-    assert results.fields is not None
-    figures = field_figures(field_mesh(results), results.fields)
+    mesh = field_mesh(results)
+    figures = field_figures(mesh, fields, union_of_shapes(results, mesh, samples.omega[:_SHAPES_IN_UNION]))
     return [picture for title, figure in figures for picture in _embed(title, figure)]
 
 
@@ -110,7 +112,7 @@ def _embed(description: str, figure: Figure | None) -> list[Picture]:
     content = io.BytesIO()
     with styled():
         figure.savefig(
-            content, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            content, format="svg", dpi=180, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     return [
         Picture(description, "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode())

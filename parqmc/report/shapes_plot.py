@@ -1,12 +1,14 @@
-"""Pictures of a job's domain for several ω, on a grid of their own: they show the shape, not the job's mesh."""
+"""Pictures of a job's domain for several ω, on a grid of their own and not on the job's mesh."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from parqmc.errors import SampleError
 from parqmc.fem.data import Data
@@ -18,6 +20,7 @@ from parqmc.report.sections import zero_set
 from parqmc.report.style import BLUE, INK, MUTED, PALE_BLUE, new_figure, plain, styled
 
 _VERTICES = {2: 90_000, 3: 80_000}
+_WIDTH = 5.8
 _MOST_OUTLINES = 32
 _MOST_TILES = 6
 _PARAMETERS_SHOWN = 3
@@ -63,6 +66,7 @@ class Shapes:
         facets = zero_set(self.mesh, phi)
         return facets.points.T[facets.cells]
 
+    @cached_property
     def window(self) -> np.ndarray:
         """The rectangle (2, 2) that holds every shape as it is drawn."""
         corners = np.concatenate([each.reshape(-1, self.job.dimension) for each in self.boundaries])
@@ -73,29 +77,56 @@ class Shapes:
 
 @styled()
 def shapes_figure(job: Job, omegas: np.ndarray) -> Figure:
-    """The first few shapes side by side; in 2D, beneath the outlines of more of them laid over each other."""
+    """All views of these shapes in one picture."""
     shapes = Shapes(job, np.asarray(omegas, dtype=float))
-    window, tiles = shapes.window(), min(len(shapes.omegas), _MOST_TILES)
-    shape, columns = painting.height_over_width(window), min(tiles, 3)
-    overlay = job.dimension == 2
-    tiles = 0 if overlay and tiles == 1 else tiles
-    heights = [min(6.8 * shape, 4.2) + 0.5] * overlay
-    heights += [min(7 / columns, 3.6) * shape + 0.3] * math.ceil(tiles / columns)
-    figure = new_figure(7.4, sum(heights))
-    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    if overlay:
-        draw_outlines(figure.add_subplot(grid[0, :]), shapes)
-    for tile in range(tiles):
-        axes = figure.add_subplot(grid[overlay + tile // columns, tile % columns])
-        if overlay:
+    views = _views(shapes)
+    figure = new_figure(_WIDTH * len(views), max(height for _, height in views))
+    for part, (draw, _) in zip(figure.subfigures(1, len(views), squeeze=False)[0], views, strict=True):
+        draw(part, shapes)
+    return figure
+
+
+@styled()
+def separate_shape_figures(job: Job, omegas: np.ndarray) -> list[Figure]:
+    """The same views one by one, for a page that lays them out itself."""
+    shapes, figures = Shapes(job, omegas), []
+    for draw, height in _views(shapes):
+        figures.append(new_figure(_WIDTH, height))
+        draw(figures[-1], shapes)
+    return figures
+
+
+def _views(shapes: Shapes) -> list[tuple[Callable[[FigureBase, Shapes], None], float]]:
+    """How to draw each view, and its height: in 2D all outlines in one, and then the first shapes apart."""
+    shape, (rows, columns) = painting.height_over_width(shapes.window), _tiling(shapes)
+    outlines = _draw_overlay, min(0.9 * _WIDTH * shape, 4.2) + 0.5
+    tiles = _draw_tiles, rows * (min(_WIDTH / columns * shape, 3.6) + 0.3)
+    return (
+        [tiles] if shapes.job.dimension == 3 else [outlines] if len(shapes.omegas) == 1 else [outlines, tiles]
+    )
+
+
+def _tiling(shapes: Shapes) -> tuple[int, int]:
+    tiles = min(len(shapes.omegas), _MOST_TILES)
+    columns = min(tiles, 2 if painting.height_over_width(shapes.window) < 0.5 else 3)
+    return math.ceil(tiles / columns), columns
+
+
+def _draw_tiles(figure: FigureBase, shapes: Shapes) -> None:
+    for tile in range(min(len(shapes.omegas), _MOST_TILES)):
+        axes = figure.add_subplot(*_tiling(shapes), tile + 1)
+        if shapes.job.dimension == 2:
             _fill(axes, shapes, shapes.phis[tile])
             painting.draw_lines(axes, shapes.boundaries[tile], width=0.7)
         else:
             _shade(axes, shapes.boundaries[tile])
-        axes.set(xlim=window[0], ylim=window[1], aspect="equal")
+        axes.set(xlim=shapes.window[0], ylim=shapes.window[1], aspect="equal")
         axes.set_axis_off()
-        axes.set_title(_caption(shapes, tile), fontsize=8, color=MUTED, pad=3)
-    return figure
+        axes.set_title(_caption(shapes, tile), fontsize=8.5, color=MUTED, pad=3)
+
+
+def _draw_overlay(figure: FigureBase, shapes: Shapes) -> None:
+    draw_outlines(figure.add_subplot(), shapes)
 
 
 def draw_outlines(axes: Axes, shapes: Shapes) -> None:
@@ -107,9 +138,9 @@ def draw_outlines(axes: Axes, shapes: Shapes) -> None:
         lines = LineCollection(
             [_joined(boundary)], colors=INK if few else BLUE, linewidths=0.9 if few else 0.6
         )
-        lines.set(alpha=1 if few else 0.55, rasterized=True)
+        lines.set(alpha=1 if few else 0.7, rasterized=True, snap=False)
         axes.add_collection(lines, autolim=False)
-    painting.frame(axes, "xy", shapes.window())
+    painting.frame(axes, "xy", shapes.window)
 
 
 def _joined(segments: np.ndarray) -> np.ndarray:
@@ -134,7 +165,7 @@ def _shade(axes: Axes, triangles: np.ndarray) -> None:
     light = np.clip(facing @ _LIGHT, 0, 1)[:, None]
     colors = (1 - light) * to_rgb("#164a78") + light * to_rgb("#c4dcf1")
     # An edge of the same colour closes the seams that antialiasing leaves between triangles.
-    surface = PolyCollection(seen[real, :, :2], facecolors=colors, edgecolors=colors, linewidths=0.25)  # type: ignore[arg-type]
+    surface = PolyCollection(seen[real, :, :2], facecolors=colors, edgecolors=colors, linewidths=0.25)
     surface.set_rasterized(True)
     axes.add_collection(surface, autolim=False)
 
@@ -145,7 +176,7 @@ def _caption(shapes: Shapes, tile: int) -> str:
         f"{plain(name, 12)} = {earned(column[tile], np.ptp(column) / 20)}"
         for name, column in zip(names[:_PARAMETERS_SHOWN], shapes.omegas.T, strict=False)
     ]
-    while len(values) > 1 and len(", ".join(values)) > 36:
+    while len(values) > 1 and len(", ".join(values)) > 28:
         values.pop()
     empty = "" if len(shapes.boundaries[tile]) else "\n(empty)"
     return ", ".join(values + ["…"] * (len(values) < len(names))) + empty

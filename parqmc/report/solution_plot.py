@@ -41,7 +41,8 @@ def solution_figure(solution: "Solution", title: str, planes: Sequence[Plane] = 
     figure.suptitle(plain(title, 100), fontsize=12)
     for row, section, domain, values, window in zip(rows, sections, domains, fields, windows, strict=True):
         where = f" at {section.title}" if section.title else ""
-        _draw_cells(row[0], section, phi, domain)
+        draw_cells(row[0], section, phi, domain)
+        _explain_cells(row[0])
         row[0].set_title(section.title or "Active cells", loc="left")
         for axes, name, field, scale in zip(row[1:], _FIELDS, values, scales, strict=True):
             painting.paint(axes, domain, field, scale)
@@ -60,7 +61,8 @@ def _panels(dimension: int, shapes: list[float]) -> tuple[Figure, np.ndarray]:
     return figure, figure.subplots(len(shapes), 4, squeeze=False, height_ratios=shapes)
 
 
-def _draw_cells(axes: Axes, section: Section, phi: np.ndarray, domain: ClippedMesh) -> None:
+def draw_cells(axes: Axes, section: Section, phi: np.ndarray, domain: ClippedMesh) -> None:
+    """The mesh, coloured by which cells are inside and which are cut, and the boundary."""
     active = section.touching(phi < 0)
     kinds = active.astype(int) + (active & section.touching(phi > 0))
     points, cells = section.mesh.points, section.mesh.cells
@@ -71,12 +73,16 @@ def _draw_cells(axes: Axes, section: Section, phi: np.ndarray, domain: ClippedMe
         facecolors=kinds[shown],
         cmap=ListedColormap(_CELL_COLORS),
         clim=(0, 2),
-        edgecolors="#6b7a8830" if edged else "none",
-        linewidth=0.2,
+        edgecolors="#9aa7b4" if edged else "none",
+        linewidth=min(0.3, 8 / np.sqrt(np.count_nonzero(active) + 1)),
         antialiased=edged,
         rasterized=True,
+        snap=False,
     )
     painting.draw_lines(axes, outline(domain), width=0.9)
+
+
+def _explain_cells(axes: Axes) -> None:
     keys = [Patch(color=color) for color in _CELL_COLORS[1:]]
     spacing = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0}
     axes.legend(keys, ["inside", "cut"], loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **spacing)

@@ -40,7 +40,7 @@ def distribution_statistics(
     probabilities: Sequence[float] = PROBABILITIES,
     thresholds: Sequence[tuple[str, float]] = (),
 ) -> dict[str, Any]:
-    """The figures as `parqmc report --json` prints them. `thresholds` pairs a quantity's name with a value."""
+    """The figures as `parqmc report --json` prints them. `thresholds` pairs names with values."""
     samples = usable_samples(results)
     rows = results.summary["levels"]
     found = {}
@@ -65,7 +65,7 @@ def distribution_statistics(
 
 
 def _mesh_error(results: Results, name: str) -> float | None:
-    """About how far one sample on level 0 is from its limit: by the mean's error, and the scatter around it."""
+    """About how far a sample on level 0 is from its limit: the mean's error, and the scatter around it."""
     figures = results.summary["quantities"][name]
     if figures["mesh_error"] is None:
         return None

@@ -96,7 +96,7 @@ def _stieltjes(nodes: np.ndarray, weights: np.ndarray, points: np.ndarray, degre
 def fit_expansion(basis: Basis, values: np.ndarray) -> Expansion:
     """Least squares on terms chosen greedily, each of which must explain more than chance would."""
     fit = _GreedyFit(basis, values)
-    linear = [(int(row),) for row in np.flatnonzero(basis.degrees == 1)]
+    linear: list[Term] = [(int(row),) for row in np.flatnonzero(basis.degrees == 1)]
     if len(values) >= 1.5 * len(linear) + 8:
         # Of many parameters that matter equally, none stands out alone.
         fit.extend(linear, selective=False)

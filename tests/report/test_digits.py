@@ -19,7 +19,7 @@ from parqmc.report.digits import earned, short, span, with_error
         (1234567.0, 4000.0, "(1.235 ± 0.004)×10⁶"),
         (1234.5, 40.0, "1230 ± 40"),
         (0.99996, 0.004, "1.000 ± 0.004"),
-        (1 / 3, 1e-30, "0.333333333333333 ± 0.000000000000001"),
+        (1 / 3, 1e-30, "0.333333333333 ± 0.000000000001"),
         (2.5, 0.0, "2.5"),
         (1 / 3, None, "0.333333"),
         (None, None, "–"),
@@ -56,5 +56,5 @@ def _read(text):
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.floats(-1e300, 1e300), st.floats(1e-300, 1e300))
 def test_rounding_neither_hides_nor_adds_error(value, error):
-    assert abs(_read(earned(value, error)) - value) <= error / 5 + 1e-14 * abs(value)
+    assert abs(_read(earned(value, error)) - value) <= error / 5 + 1e-11 * abs(value)
     assert error * (1 - 1e-14) <= _read(short(error)) <= error * 1.34

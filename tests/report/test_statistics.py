@@ -1,0 +1,98 @@
+"""`parqmc report`, and the figures that it prints."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import parqmc
+from parqmc.report.statistics import distribution_statistics
+
+
+def test_ishigami_from_the_command_line(cli, campaign):
+    printed = cli("report", campaign("ishigami"), "--json").json
+    assert printed["report"] == str(campaign("ishigami") / "report.html")
+    assert (printed["status"], printed["samples"], printed["level"]) == ("complete", 1024, 0)
+    sobol = printed["quantities"]["value"]["sobol"]
+    assert sobol["first_order"] == pytest.approx({"a": 0.3139, "b": 0.4424, "c": 0}, abs=0.01)
+    assert sobol["total"] == pytest.approx({"a": 0.5576, "b": 0.4424, "c": 0.2437}, abs=0.01)
+    assert sobol["trust"] == "good"
+
+
+def test_figures_are_of_level_zero_and_say_how_far_that_is_from_the_limit(cli, campaign):
+    asked = "--quantile", "90%", "--quantile", "0.99999", "--exceeds", "Value = 0.5"
+    found = cli("report", campaign("levels"), *asked, "--json").json["quantities"]["value"]
+    # On level 0 the value is 0.9a − 0.1, and in the limit a: they differ by 0.1 to 0.2.
+    assert found["mesh_error"] == pytest.approx(np.sqrt(0.07 / 3), rel=0.05)
+    usual, extreme = found["quantiles"]
+    assert usual["probability"] == 0.9
+    assert usual["interval"][0] <= 0.71 <= usual["interval"][1] < 0.73
+    assert extreme["interval"][1] is None
+    (above,) = found["exceedance"]
+    assert above["interval"][0] <= 1 / 3 <= above["interval"][1] < 0.36
+    assert above["mesh_error"] == pytest.approx(1 / 2 - 1 / 3, rel=0.1)
+
+
+def test_a_probability_is_printed_and_put_on_the_page(cli, campaign, tmp_path):
+    sentence, path = cli(
+        "report", campaign("levels"), "--exceeds", "value=2", "-o", tmp_path
+    ).stdout.splitlines()
+    assert sentence.startswith("P(value > 2) = 0.0") and "(95 % interval 0.0" in sentence
+    assert path == str(tmp_path / "report.html")
+    assert '<tr class="asked"><th>2</th>' in (tmp_path / "report.html").read_text()
+
+
+def test_samples_of_an_unfinished_round_are_left_out(campaign):
+    whole = parqmc.open_results(campaign("ishigami"))
+    earlier = whole.history[-2]
+    stopped = replace(whole, summary=whole.summary | {key: earlier[key] for key in ("levels", "quantities")})
+    statistics = distribution_statistics(stopped, [0.5])
+    assert statistics["samples"] == 512
+    assert statistics["quantities"]["value"]["quantiles"][0]["value"] == np.median(
+        whole.levels[0].values[:512]
+    )
+
+
+def test_without_samples_there_are_no_figures(cli, campaign):
+    run = cli("report", campaign("unstarted"), "--exceeds", "cost=1", "--json")
+    assert run.json["quantities"]["cost"] == {
+        "mesh_error": None,
+        "quantiles": [],
+        "exceedance": [],
+        "sobol": None,
+    }
+    assert "need 2 samples or more" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--quantile", "95"], "like 0.95 or 95%"),
+        (["--quantile", "0,95"], "comma"),
+        (["--exceeds", "vaule=1"], "Did you mean value?"),
+        (["--exceeds", "value>1"], "is not NAME=NUMBER"),
+        (["--exceeds", "value=inf"], "finite"),
+        (["-o", "results.h5"], "End it in .html"),
+    ],
+)
+def test_bad_options(cli, campaign, tmp_path, options, message):
+    assert message in cli("report", campaign("levels"), *options, status=2).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_without_a_campaign(cli):
+    assert "holds no campaign" in cli("report", ".", status=2).stderr
+
+
+@pytest.mark.ngsxfem
+def test_a_netgen_campaign_is_reported_where_ngsolve_is_absent(small_job, execute, tmp_path):
+    sampling = {"shifts": 2, "points": 1, "field_statistics": True, "mesh_error": False}
+    parqmc.run(small_job({"mesh": {"kind": "netgen", "size": 0.3}, "sampling": sampling}), tmp_path)
+    hidden = "import sys; sys.modules.update(dict.fromkeys(['ngsolve', 'netgen', 'xfem']))"
+    command = sys.executable, "-c", f"{hidden}; from parqmc.cli.main import main; main()"
+    execute(*command, "report", ".", cwd=tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "The shapes of the first samples" in page and "field statistics cannot be drawn here" in page
+    assert "ngsolve" in execute(*command, "export", ".", cwd=tmp_path, status=2).stderr
+    assert (tmp_path / "samples.csv").exists()
