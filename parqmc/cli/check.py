@@ -138,13 +138,13 @@ def _as_text(figures: dict[str, Any]) -> str:
     rows = {
         "job": f"{figures['name']}: {figures['dimension']}D, {count:,} parameter{'s' * (count != 1)}",
         "mesh": f"{mesh['cells']:,} cells of size {mesh['size']:.3g}"
-        + (f", {_span(*figures['dofs'], ',')} unknowns" if figures["dofs"] else ""),
+        + (f", {_span(figures['dofs'], ',')} unknowns" if figures["dofs"] else ""),
         "trials": f"{figures['trials']} extreme and typical ω: {figures['solved']} solved, "
         f"{figures['searched']} searched for thin features",
     }
     lines = [
         *rows.items(),
-        *((f"  {name}", _span(*ends, ".4g")) for name, ends in figures["quantities"].items()),
+        *((f"  {name}", _span(ends, ".4g")) for name, ends in figures["quantities"].items()),
     ]
     if figures["forecast"]:
         lines += _forecast_rows(figures["forecast"]).items()
@@ -162,7 +162,8 @@ def _forecast_rows(forecast: dict[str, Any]) -> dict[str, str]:
     elif most == fewest:
         work = f"{fewest:,} samples, about {format_duration(shortest)} on one core"
     else:
-        work = f"at least {fewest:,} samples, {format_duration(shortest)} to {format_duration(longest)} on one core"
+        times = f"{format_duration(shortest)} to {format_duration(longest)}"
+        work = f"at least {fewest:,} samples, {times} on one core"
     if forecast["pilot_status"] == "budget-spent":
         work += "; it will stop short of the tolerance"
     levels = f", with {forecast['levels']} meshes" if forecast["levels"] > 1 else ""
@@ -173,5 +174,5 @@ def _forecast_rows(forecast: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _span(low: float, high: float, style: str) -> str:
-    return " to ".join(dict.fromkeys([format(low, style), format(high, style)]))
+def _span(ends: list[float], style: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, style) for end in ends))

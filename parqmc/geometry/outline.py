@@ -103,7 +103,7 @@ def _split_into_loops(table: PointTable) -> list[np.ndarray]:
                 gaps = np.flatnonzero(after_gap[1:]) + 1
                 lengths = np.diff([0, *gaps, len(rows)])
                 spacing = len(gaps) > 1 and lengths.max() < 3
-                usable = [] if spacing else gaps[(gaps >= 3) & (gaps <= len(rows) - 3)]
+                usable = gaps[(gaps >= 3) & (gaps <= len(rows) - 3) & (not spacing)]
                 end = rest = usable[0] if len(usable) else len(rows)
                 doubtful += [len(loops) + 1] * bool(len(usable))
             if end < 3:

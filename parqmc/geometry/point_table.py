@@ -195,8 +195,8 @@ def _numbers(rows: list[_Row], columns: list[int], delimiter: str) -> np.ndarray
 def _run_starts(rows: list[_Row], column: int) -> np.ndarray:
     """The rows where a column's label changes. A spreadsheet with merged cells labels only those rows."""
     labels = (" ".join(_cell(row, column).casefold().split()).rstrip(".") for row in rows)
-    filled = np.array(list(itertools.accumulate(labels, lambda last, label: label or last)), dtype=object)
-    return np.flatnonzero(filled[1:] != filled[:-1]) + 1
+    given = [(index, label) for index, label in enumerate(labels) if label or not index]
+    return np.array([index for (_, last), (index, label) in itertools.pairwise(given) if label != last], int)
 
 
 def _groupings(rows: list[_Row], columns: dict[str, int]) -> dict[int, np.ndarray]:

@@ -122,6 +122,6 @@ def _short_expansions(job: Job) -> Iterator[str]:
         if random_field.captured_variance < _LEAST_CAPTURED_VARIANCE:
             yield (
                 f"random_fields.{name}: its {len(random_field.parameters)} terms hold only "
-                f"{100 * random_field.captured_variance:.2g} % of the variance, so the field is smoother than "
-                "its correlation_length and smoothness say. Raise terms, or shrink geometry.box."
+                f"{100 * random_field.captured_variance:.2g} % of the variance, so the field is smoother "
+                "than its correlation_length and smoothness say. Raise terms, or shrink geometry.box."
             )

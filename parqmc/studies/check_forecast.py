@@ -59,7 +59,7 @@ class _Stopwatch:
 
 
 def forecast(job: Job, model: Model, memory: int, clock: Callable[[], float] = time.process_time) -> Forecast:
-    """Run the campaign's first rounds, as far as a few seconds allow. Raises SampleError if a sample fails."""
+    """Run the campaign's first rounds, for a few seconds at most. Raises SampleError if a sample fails."""
     planner = Planner(job, model, memory)
     stopwatch = _Stopwatch(model, clock)
     stopwatch.solve(planner.omega(0, 0, 1).repeat(2, axis=0), 0)

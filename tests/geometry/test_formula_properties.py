@@ -59,7 +59,7 @@ def test_any_text_ends_in_a_value_or_our_own_error(text, definition):
         assert evaluate(expression).shape == (3,)
 
 
-# Each is (text, the same function for SymPy). Arguments are kept where the function is real and well-conditioned.
+# Each is (text, the same function for SymPy). Arguments stay where it is real and well-conditioned.
 UNARY = [
     ("-({})", operator.neg),
     ("sin({})", sympy.sin),

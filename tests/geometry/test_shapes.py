@@ -113,7 +113,9 @@ COUNTS = {2: (32, 128), 3: (16, 48)}
 
 def orders_and_errors(small_job, shape, dimension, *exact):
     coarse, fine = measure_errors(small_job, shape, dimension, COUNTS[dimension], exact)
-    return np.log(coarse / fine) / math.log(COUNTS[dimension][1] / COUNTS[dimension][0]), fine
+    orders = np.log(coarse / fine) / math.log(COUNTS[dimension][1] / COUNTS[dimension][0])
+    print(f"orders of area and perimeter {orders}, errors {fine}")
+    return orders, fine
 
 
 @pytest.mark.parametrize("case", SMOOTH, ids=lambda case: case[0])
