@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
-from parqmc.cli.output import log, print_json
+from parqmc.cli.output import print_json
 from parqmc.cli.progress import Progress
-from parqmc.cli.study_output import CsvOption, PlotOption, write_csv
+from parqmc.cli.study_output import CsvOption, PlotOption, check_plot_name, write_csv, write_plot
 
 if TYPE_CHECKING:
     from parqmc.campaign.results import Results
@@ -53,8 +53,8 @@ def command(
     from parqmc.studies.sampling import rule_jobs
 
     def load() -> tuple["Job", dict[str, "SamplingJob"]]:
-        if pictures := [path for path in (plot, plot_points) if path]:
-            _check_pictures(pictures)
+        check_plot_name(plot)
+        check_plot_name(plot_points)
         with announcing_compilation(progress.compiling):
             loaded = load_job(job, overrides or [])
         return loaded, rule_jobs(loaded, rules or [], points)
@@ -64,13 +64,6 @@ def command(
         results = _run_rules(loaded, jobs, output, progress)
     if results:
         _present(results, csv, plot, plot_points, as_json)
-
-
-def _check_pictures(paths: list[Path]) -> None:
-    from parqmc.report.style import picture_format
-
-    for path in paths:
-        picture_format(path)
 
 
 def _run_rules(
@@ -117,12 +110,9 @@ def _present(
         write_csv(csv, as_rows(study))
     if plot or points:
         from parqmc.report.sampling_rates import points_figure, rates_figure
-        from parqmc.report.style import save_figure
 
         if plot:
-            save_figure(rates_figure(study), plot)
+            write_plot(plot, rates_figure(study))
         if points:
             sets = point_sets({name: each.job for name, each in results.items()})
-            save_figure(points_figure(sets, next(iter(results.values())).parameter_names), points)
-    for path in filter(None, (csv, plot, points)):
-        log(f"Wrote {path}")
+            write_plot(points, points_figure(sets, next(iter(results.values())).parameter_names))

@@ -14,21 +14,30 @@ class Limit(NamedTuple):
     tail: float
     error: float
     rate: float | None
-    """The order that the last two changes show, if both stand out from their noise and agree in sign."""
+    """The order that the last two changes show; None if noise hides it or it is not steady."""
 
 
 def find_limit(changes: Sequence[float], noise: Sequence[float], order: float) -> Limit:
     """Judge the means Y_1 … Y_L of Q_l − Q_(l−1), whose standard errors are `noise`."""
     if len(changes) == 1:
-        # No rate can be seen in one change: allow for first order.
-        return Limit(0.0, math.hypot(changes[0], 2 * noise[0]), None)
+        return Limit(0.0, 2 * math.hypot(changes[0], noise[0]), None)
+    ratio, rate = 2**order, _last_rate(changes, noise)
+    if rate is None or abs(rate - order) > _ORDER_SLACK:
+        return Limit(0.0, _slow_error(changes, noise, ratio), rate)
+    # Coarse meshes often show the right rate once by chance, where the true one is far lower.
+    if len(changes) == 2:
+        return Limit(1 / (ratio - 1), _slow_error(changes, noise, ratio), rate)
+    earlier = _last_rate(changes[:-1], noise[:-1])
+    if earlier is None or earlier < order - _ORDER_SLACK:
+        return Limit(0.0, _slow_error(changes, noise, ratio), None)
+    return Limit(1 / (ratio - 1), _extrapolated_error(changes, noise, ratio), rate)
+
+
+def _last_rate(changes: Sequence[float], noise: Sequence[float]) -> float | None:
     before, last = changes[-2:]
-    rate = None
     if abs(before) > 2 * noise[-2] and abs(last) > 2 * noise[-1] and before / last > 0:
-        rate = math.log2(before / last)
-    if rate is not None and abs(rate - order) <= _ORDER_SLACK:
-        return Limit(1 / (2**order - 1), _extrapolated_error(changes, noise, 2**order), rate)
-    return Limit(0.0, _plain_error(changes, noise, 2**order), rate)
+        return math.log2(before / last)
+    return None
 
 
 def _extrapolated_error(changes: Sequence[float], noise: Sequence[float], ratio: float) -> float:
@@ -38,14 +47,14 @@ def _extrapolated_error(changes: Sequence[float], noise: Sequence[float], ratio:
         return abs(ratio * changes[level] - changes[level - 1]) / (ratio - 1)
 
     # A step may be small by chance, so it is not believed to be far below what the one before suggests.
-    expected = step(-2) / (2 * ratio) if len(changes) > 2 else abs(changes[-1]) / (8 * (ratio - 1))
     step_noise = math.hypot(ratio * noise[-1], noise[-2]) / (ratio - 1)
-    return math.hypot(max(step(-1), expected), step_noise)
+    return math.hypot(max(step(-1), step(-2) / (2 * ratio)), step_noise)
 
 
-def _plain_error(changes: Sequence[float], noise: Sequence[float], ratio: float) -> float:
+def _slow_error(changes: Sequence[float], noise: Sequence[float], ratio: float) -> float:
     """The sum of all further changes, if they fall somewhat more slowly than seen, and at best halve."""
     before, last = abs(changes[-2]), abs(changes[-1])
     seen = math.hypot(before, noise[-2]) / math.hypot(last, noise[-1]) if last or noise[-1] else math.inf
-    decay = min(max(0.9 * seen, 1.25), 2.0)
-    return math.hypot(max(last, before / ratio), 2 * noise[-1]) / (decay - 1)
+    decay = min(max(0.9 * seen, 1.25), 2.0 if len(changes) > 2 else 1.5)
+    # The last change may be small because two errors of opposite sign cancel in it.
+    return max(last + 2 * noise[-1], before / max(ratio / 2, 2)) / (decay - 1)

@@ -22,8 +22,6 @@ class Levels:
     def obstacle(self, level: int) -> str | None:
         """Why a level cannot be used."""
         settings = self._settings
-        if self._model.order is None:
-            return "the model has no finer level"
         if settings.multilevel and level >= (settings.max_levels or _MOST_LEVELS):
             return f"sampling.max_levels allows no more than {settings.max_levels or _MOST_LEVELS}"
         if (needed := self._model.memory(level)) > self._memory:

@@ -78,11 +78,13 @@ def _dominant_mesh_error(quantities: Quantities) -> Iterator[str]:
         return
     name = max(dominated, key=lambda name: -dominated[name].sampling_error / dominated[name].mesh_error)
     worst = dominated[name]
-    against = f", against a sampling error of {worst.sampling_error:.1e}" if worst.sampling_error else ""
+    size = "the only error"
+    if worst.sampling_error > _ROUNDING * abs(worst.mean):
+        times = float(f"{worst.mesh_error / worst.sampling_error:.2g}")
+        size = f"about {times:,.12g} times the sampling error"
     yield (
-        f"The mesh error dominates: for {name} it is about {worst.mesh_error:.1e}{against}, and the "
-        "intervals leave it out. More samples will not help: use a finer mesh, or set "
-        "sampling.multilevel = true."
+        f"The mesh error dominates: for {name} it is {size}, and no tolerance covers it. "
+        "More samples will not help: use a finer mesh, or set sampling.multilevel = true."
     )
 
 
@@ -94,17 +96,20 @@ def _missing_rate(estimator: Estimator, quantities: Quantities, levels: int) -> 
             "mesh error is judged from that level on."
         )
     if resolved == 2:
-        yield "Two levels show no rate: nothing is extrapolated, and the mesh error allows for first order."
+        yield "Two levels show no rate: nothing is extrapolated, and the mesh error is a rough bound."
+    if resolved == 3:
+        yield "Three levels show a rate only once, so the mesh error allows for slow convergence."
     missing = [
         f"{name} ({'no steady rate' if quantity.mesh_rate is None else f'order {quantity.mesh_rate:.1f}'})"
         for name, quantity in quantities.items()
         if not quantity.extrapolated and quantity.mesh_error > _ROUNDING * abs(quantity.mean)
     ]
-    if missing and resolved > 2:
+    if missing and resolved > 3:
         yield (
             f"The finest levels do not show the expected order {estimator.order:g} for {_listed(missing)}, "
             "so there is no extrapolation, and the mesh error allows for slow convergence. Coarse meshes, "
-            "re-entrant corners and changes too small to stand out from the sampling error all do this."
+            "re-entrant corners, Dirichlet meeting Neumann boundary, and changes too small to stand out from "
+            "the sampling error all do this."
         )
 
 

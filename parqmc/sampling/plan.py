@@ -125,7 +125,7 @@ class Planner:
                     f"Raise it to {sum(self._samples(rounds[0]))} at the very least."
                 )
             rounds = affordable
-        if settings.mesh_error and not settings.multilevel:
+        if settings.mesh_error and not settings.multilevel and self._estimator.order is not None:
             if obstacle := self._levels.obstacle(1):
                 self._notes.append(f"The mesh error is not estimated: {obstacle}.")
             else:

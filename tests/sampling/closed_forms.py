@@ -20,6 +20,10 @@ class ArrayModel:
     function: Callable
     quantities: tuple[str, ...] = ("q",)
     order: float | None = None
+    first_resolved: int = 0
+
+    def resolving_level(self):
+        return self.first_resolved
 
     def cost(self, level):
         return 4.0**level
@@ -60,6 +64,14 @@ def drive(planner, model, batch=None):
 
 def run(settings, model, batch=None, memory=10**12):
     return drive(Planner(settings, model, memory), model, batch)
+
+
+def figures(planner, name="q"):
+    return planner.estimates().quantities[name]
+
+
+def notes(planner):
+    return " ".join(planner.estimates().notes)
 
 
 def smooth(omega, h=0.0):

@@ -3,6 +3,7 @@ import pytest
 
 from parqmc.sampling.built_in_vector import BUILT_IN_VECTOR
 from parqmc.sampling.construction import PENALTY_POWER, construct_vector, worst_case_error
+from parqmc.sampling.regenerate import BITS, DIMENSION, module_text
 from parqmc.sampling.vectors import default_vector, standard_weights, weights_for
 
 # The first components of F. Y. Kuo's lattice-33002-1024-1048576.9125.
@@ -34,9 +35,10 @@ def test_the_worst_case_error_of_the_rectangle_rule():
     assert worst_case_error([1], [0.5], 64) == pytest.approx(np.sqrt(0.5 * np.pi**2 / 3) / 64)
 
 
-def test_the_built_in_vector_starts_as_the_search_does():
-    assert len(BUILT_IN_VECTOR) == 256
-    assert construct_vector(standard_weights(3), 24) == BUILT_IN_VECTOR[:3]
+def test_the_built_in_vector_starts_as_the_search_does(root):
+    assert (len(BUILT_IN_VECTOR), BITS) == (DIMENSION, 24) == (256, 24)
+    assert construct_vector(standard_weights(3), BITS) == BUILT_IN_VECTOR[:3]
+    assert module_text(BUILT_IN_VECTOR) == (root / "parqmc/sampling/built_in_vector.py").read_text()
 
 
 @pytest.mark.parametrize("dimension", [2, 10])

@@ -13,6 +13,8 @@ from tests.sampling.closed_forms import (
     SMOOTH_VARIANCE,
     ArrayModel,
     drive,
+    figures,
+    notes,
     run,
     second_order,
     smooth,
@@ -23,14 +25,6 @@ from tests.sampling.closed_forms import (
 SMOOTH = ArrayModel(smooth)
 MESHED = ArrayModel(second_order, order=2)
 TWO = ArrayModel(lambda omega, h: [smooth(omega), 1000 * smooth(omega)], ("small", "large"))
-
-
-def figures(planner, name="q"):
-    return planner.estimates().quantities[name]
-
-
-def notes(planner):
-    return " ".join(planner.estimates().notes)
 
 
 def test_doubling_ends_when_the_tolerance_is_met():
@@ -66,7 +60,7 @@ def test_the_budget_is_never_passed():
     ],
 )
 def test_fixed_points_are_all_wanted_at_once(options, samples):
-    planner = Planner(unit_cube(max_samples=32, **options), SMOOTH)
+    planner = Planner(unit_cube(max_samples=32, **options), SMOOTH, 10**9)
     assert planner.wanted == (samples,)
     assert drive(planner, SMOOTH).verdict == "complete"
     assert figures(planner)["mean"] == pytest.approx(smooth(planner.omega(0, 0, samples)).mean(), rel=1e-14)
@@ -133,7 +127,7 @@ def test_skipped_failures_are_counted_and_called_a_bias(multilevel):
 @pytest.mark.parametrize("dimension", [0, 2])
 def test_nothing_but_failures_never_converges(dimension, multilevel):
     model = ArrayModel(lambda omega, h: np.full(len(omega), np.nan), order=2)
-    planner = Planner(unit_cube(dimension, max_samples=1000, multilevel=multilevel), model)
+    planner = Planner(unit_cube(dimension, max_samples=1000, multilevel=multilevel), model, 10**12)
     json.dumps(asdict(planner.estimates()), allow_nan=False)
     assert drive(planner, model).verdict == "budget-spent"
     assert figures(planner)["mean"] is None
@@ -159,7 +153,7 @@ def test_a_small_mesh_error_is_not_said_to_dominate():
     [
         (MESHED, {"mesh_error": False}, 10**9, ""),
         (MESHED, {}, 10**6, "memory"),
-        (SMOOTH, {}, 10**9, "no finer"),
+        (SMOOTH, {}, 10**9, ""),
     ],
 )
 def test_no_probes(model, options, memory, note):
@@ -210,4 +204,4 @@ def test_an_extended_run_reuses_every_sample_and_equals_an_unbroken_one(first, t
 )
 def test_settings_that_cannot_work_are_refused(options, message):
     with pytest.raises(InputError, match=message):
-        Planner(unit_cube(**options), TWO)
+        Planner(unit_cube(**options), TWO, 10**9)
