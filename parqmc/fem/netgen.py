@@ -16,25 +16,24 @@ def netgen_mesh(box: Box, size: float) -> Mesh:
     box = np.array(box, float)
     sides = box[:, 1] - box[:, 0]
     # Netgen has absolute tolerances and amplifies rounding, so it gets the same numbers in any unit.
-    shape, maxh = _rounded(sides / sides.max()), _rounded(np.array([size / sides.max()]))[0]
+    shape, maxh = np.array([_rounded(side / sides.max()) for side in sides]), size / sides.max()
     coarsest = min(np.prod(shape) ** (1 / len(shape)) / _CELLS_ACROSS[len(shape)], shape.min())
-    refinements = max(0, int(np.floor(np.log2(coarsest / maxh))))
-    points, cells = _generate(shape, maxh * 2**refinements)
+    refinements = max(0, int(np.floor(np.log2(coarsest / maxh) + 1e-6)))
+    points, cells = _generate(shape, _rounded(maxh * 2**refinements))
     mesh = unstructured_mesh(box, (box[:, 0] + points / shape * sides).T, cells)
     for _ in range(refinements):
         mesh = mesh.refined()
     return mesh
 
 
-def _rounded(numbers: np.ndarray) -> np.ndarray:
-    return np.array([float(f"{number:.9g}") for number in numbers])
+def _rounded(number: float) -> float:
+    return float(f"{number:.9g}")
 
 
 def _generate(shape: np.ndarray, maxh: float) -> tuple[np.ndarray, np.ndarray]:
     """Points (vertices, dim) and cells of a box with one corner at the origin."""
-    from netgen import csg, geom2d, meshing
+    from netgen import csg, geom2d
 
-    meshing.SetMessageImportance(0)
     if len(shape) == 2:
         geometry = geom2d.SplineGeometry()
         geometry.AddRectangle((0, 0), tuple(shape))

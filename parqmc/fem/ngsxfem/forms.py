@@ -37,7 +37,7 @@ class Forms:
         self._active, self._cut = ng.BitArray(mesh.ne), ng.BitArray(mesh.ne)
         self._ghost_facets = ng.BitArray(mesh.nfacet)
         constants = ng.L2(mesh, order=0)
-        self._coefficients = CellCoefficients(*(ng.GridFunction(constants) for _ in CellCoefficients._fields))
+        self._coefficients = {name: ng.GridFunction(constants) for name in CellCoefficients._fields}
         self._h = ng.GridFunction(constants)
         entries(self._h)[:] = background.mesh.sizes / background.length
         self._K, self._M = self._build(discretization)
@@ -48,7 +48,7 @@ class Forms:
         length, dimension = self._background.length, self._background.mesh.dimension
         self._place(domain)
         in_its_units = coefficients._replace(reaction=coefficients.reaction * length**2)
-        for function, values in zip(self._coefficients, in_its_units, strict=True):
+        for function, values in zip(self._coefficients.values(), in_its_units, strict=True):
             entries(function)[:] = values
         for form, matrix, power in ((self._K, K, dimension - 2), (self._M, M, dimension)):
             values, columns, starts = (np.asarray(array) for array in form.Assemble().mat.CSR())
@@ -66,7 +66,7 @@ class Forms:
         ds = xfem.dCut(self._phi, xfem.IF, order=degree, definedonelements=self._cut, **curved)
         w, v = space.TnT()
         grad, n, h = ng.grad, ng.Normalize(ng.grad(self._phi)), self._h
-        a, c, a_dirichlet, a_neumann, _ = self._coefficients
+        a, c, a_dirichlet, a_neumann, ghost = self._coefficients.values()
         dn_w, dn_v = grad(w) * n, grad(v) * n
         nitsche = chosen.nitsche * order**2 / h * w * v - dn_w * v - dn_v * w
 
@@ -74,24 +74,24 @@ class Forms:
         K += (a * (grad(w) * grad(v)) + c * w * v).Compile() * dx
         K += (a_dirichlet * nitsche + a_neumann * chosen.neumann_penalty * h * dn_w * dn_v).Compile() * ds
         if order == 1:
-            K += self._jump_penalty(chosen.ghost_penalty, w, v)
+            K += self._jump_penalty(chosen.ghost_penalty * ghost, w, v)
         M += w * v * dx
         return K, M
 
-    def _jump_penalty(self, gamma: float, w: Any, v: Any) -> Any:
+    def _jump_penalty(self, scale: Any, w: Any, v: Any) -> Any:
         """The ghost penalty of order 1."""
-        h, scale, n = self._h, self._coefficients.ghost, ng.specialcf.normal(self._background.mesh.dimension)
+        h, n = self._h, ng.specialcf.normal(self._background.mesh.dimension)
         jump_w, jump_v = ((ng.grad(each) - ng.grad(each.Other())) * n for each in (w, v))
-        weight = gamma * (h + h.Other()) / 2 * (scale + scale.Other()) / 2
+        weight = (h + h.Other()) / 2 * (scale + scale.Other()) / 2
         facets = ng.dx(skeleton=True, definedonelements=self._ghost_facets)
         return (weight * jump_w * jump_v).Compile() * facets
 
     def _allocate(self) -> None:
-        """The first assembly fixes a form's pattern from the cells then marked: mark all, and integrate none."""
+        """The first assembly fixes the patterns by the cells then marked: mark all, and integrate none."""
         entries(self._phi)[:] = 1
-        for marks in (self._active, self._ghost_facets):
-            marks.Set()
+        self._active.Set()
         self._cut.Clear()
+        self._ghost_facets.Clear()  # with dgjumps, every facet gets its entries anyway
         for form in (self._K, self._M):
             form.Assemble()
 
