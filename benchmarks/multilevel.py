@@ -79,7 +79,8 @@ def count_hits(name: str) -> str:
         covered += sum(
             found[each]["interval"][0] <= at <= found[each]["interval"][1] for each, at in limits.items()
         )
-    return f"| {name} | {tolerance:.0e} | {within} of {_SEEDS} | {worst:.2f} | {covered} of {_SEEDS * len(limits)} |"
+    intervals = _SEEDS * len(limits)
+    return f"| {name} | {tolerance:.0e} | {within} of {_SEEDS} | {worst:.2f} | {covered} of {intervals} |"
 
 
 def _run_gasket(change: str) -> tuple[float, dict[str, Any]]:

@@ -55,8 +55,8 @@ def _draw_errors(axes: Axes, study: Mapping[str, RuleErrors], quantity: str, sta
     for name, rule in study.items():
         errors = rule.curves[quantity][statistic].errors
         shown = errors > 0
-        style = {"color": _COLORS[name], "marker": _MARKERS[name], "markersize": 3.5, "linewidth": 1.2}
-        axes.plot(np.array(rule.points)[shown], errors[shown], label=RULES[name].title, **style)
+        points, title = np.array(rule.points)[shown], RULES[name].title
+        axes.plot(points, errors[shown], color=_COLORS[name], marker=_MARKERS[name], ms=3.5, label=title)
         first_errors += list(errors[shown][:1])
     if not first_errors:
         axes.set(xticks=(), yticks=())

@@ -113,7 +113,7 @@ class TermMoments:
         failed = self._points * self._shifts - int(self._count.sum())
         if not usable.any():
             unknown = np.full(self._mean.shape[1], np.nan)
-            return TermEstimate(self._points, self._shifts, failed, 0, *[unknown] * 5)
+            return TermEstimate._make([self._points, self._shifts, failed, 0, *[unknown] * 5, None])
         shift_means = self._mean[..., usable]
         mean, error = _mean_and_error(shift_means)
         # Squares about the sampled mean fall short of the variance by that mean's own variance.

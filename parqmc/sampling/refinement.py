@@ -63,9 +63,12 @@ def needs_finer_mesh(estimator: Estimator, terms: Sequence[TermEstimate]) -> boo
     """Whether sampling on these levels has done all it can for the quantities that miss their tolerance."""
 
     def stuck(quantity: QuantityEstimate, mesh_error: float) -> bool:
+        tolerance = quantity.tolerance or 0.0
         if math.isnan(mesh_error):
-            return quantity.sampling_error <= (quantity.tolerance or 0.0)
-        return mesh_error > (quantity.tolerance or 0.0) and quantity.sampling_error <= mesh_error / 4
+            return quantity.sampling_error <= tolerance
+        # Squeezing the sampling error into the last tenth of the tolerance could take the whole budget.
+        enough = mesh_error / 4 if mesh_error > tolerance else tolerance / 10
+        return mesh_error > 0.9 * tolerance and quantity.sampling_error <= enough
 
     pairs = zip(estimator(terms), lasting_mesh_errors(estimator, terms), strict=True)
     return all(quantity.met or stuck(quantity, mesh_error) for quantity, mesh_error in pairs)

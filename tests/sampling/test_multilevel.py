@@ -94,6 +94,14 @@ def test_a_run_out_of_levels_ends_with_the_accuracy_reached(options, reason):
     assert planner.estimates().samples < 2000
 
 
+def test_a_mesh_error_just_below_the_tolerance_does_not_spend_the_budget():
+    model = with_error(lambda h: 0.02 * h)
+    mesh_error = 1.25 * 1.5 * 0.02 / 8
+    planner = multilevel(model, tolerance=mesh_error * 1.00001, max_levels=4)
+    assert figures(planner)["mesh_error"] == pytest.approx(mesh_error, rel=0.05)
+    assert planner.estimates().samples < 2000
+
+
 @pytest.mark.parametrize("levels", [1, 2])
 def test_too_few_levels_for_a_rate(levels):
     planner = multilevel(MESHED, tolerance=1e-4, max_levels=levels)
