@@ -48,7 +48,7 @@ def writing_to(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cure = "Free some space" if full else "Make it writable, or choose another folder with -o,"
+        cure = "Free some space" if full else "Make it writable, or choose another folder (-o),"
         raise StoreError(
             f"Cannot write to {folder}: {error.strerror or error}. "
             f"{cure} and run again; all that was saved before is intact."

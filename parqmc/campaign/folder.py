@@ -1,4 +1,4 @@
-"""The files of a campaign folder, and reading them. Safe while a run is writing."""
+"""Reading the files of a campaign folder. Safe while a run is writing."""
 
 import json
 from dataclasses import dataclass, field, replace
@@ -7,16 +7,11 @@ from typing import Any
 
 from parqmc.campaign.fields import Block
 from parqmc.campaign.identity import differences
+from parqmc.campaign.names import CHECKPOINTS, FIELDS, RESULTS, SUMMARY
 from parqmc.campaign.results import Failure
 from parqmc.campaign.snapshot import DamagedFile, Header, Snapshot, looks_like_snapshot, read_snapshot
 from parqmc.campaign.table import Table
 from parqmc.errors import InputError
-
-RESULTS = "results.h5"
-SUMMARY = "summary.json"
-CHECKPOINTS = "checkpoints"
-FIELDS = "fields.h5"
-DAMAGED = "damaged"
 
 
 @dataclass

@@ -70,7 +70,10 @@ def require_same_job(folder: Path, stored: Header, new: Header) -> None:
         lines = [f"  {key}: was {_show(was)}, is now {_show(now)}" for key, (was, now) in differing.items()]
         if len(lines) > 20:
             lines[20:] = [f"  and {len(lines) - 20} more"]
-        cure = "Nothing was changed. Restore these keys to carry on, or choose another folder with -o."
+        cure = (
+            "Nothing was changed. To carry on, restore these keys; "
+            "to start afresh, choose another folder (-o) or delete this one."
+        )
         raise InputError("\n".join([f"{folder} holds a campaign of a different job:", *lines, cure]))
 
 

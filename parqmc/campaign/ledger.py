@@ -186,7 +186,7 @@ class Ledger:
         if np.any(abs(fresh - stored) > 1e-9 * abs(stored).max(axis=0)):
             raise InputError(
                 "This version of parqmc or SciPy draws other points than the one that began the campaign. "
-                "Carry on with the versions recorded in results.h5, or choose another folder with -o."
+                "Carry on with the versions recorded in results.h5, or choose another folder (-o)."
             )
 
 

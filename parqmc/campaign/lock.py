@@ -128,7 +128,7 @@ def _wait_for_death(path: Path, on_wait: Callable[[str], None]) -> None:
         if expired or (alive is None and beat != first_beat):
             raise InputError(
                 f"{path.parent} is in use: {_name(owner)} is still running this campaign. "
-                "Wait for it, stop it, or choose another folder with -o."
+                "Wait for it, stop it, or choose another folder (-o)."
             )
         time.sleep(0.05)
 

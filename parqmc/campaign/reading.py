@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from parqmc.campaign.fields import FieldSums
-from parqmc.campaign.folder import RESULTS, SUMMARY, holds_campaign, read_contents, read_summary
+from parqmc.campaign.folder import holds_campaign, read_contents, read_summary
 from parqmc.campaign.lock import is_running
+from parqmc.campaign.names import RESULTS, SUMMARY, default_folder
 from parqmc.campaign.results import Results
 from parqmc.campaign.snapshot import Snapshot, refuse_newer_format
 from parqmc.errors import InputError, StoreError
@@ -53,6 +54,9 @@ def _campaign_folder(path: Path) -> Path:
             return folder
         problem = "holds no campaign" if folder.is_dir() else "is not a folder"
         problem = problem if folder.exists() else "does not exist"
+        meant = [default_folder(path), path.parent / default_folder(path)]
+        if found := next(filter(holds_campaign, meant), None):
+            raise InputError(f"{folder} {problem}. Did you mean {found}?")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     raise InputError(f"{folder} {problem}. Give the folder that `parqmc run` wrote, such as JOB-results.")

@@ -60,7 +60,7 @@ class FieldStatistics:
     control_variance: np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Results:
     """All that a campaign holds, whether it is finished, running or was killed."""
 
@@ -78,3 +78,8 @@ class Results:
     fields: FieldStatistics | None
     versions: dict[str, str]
     """Of parqmc, Python and the libraries that computed the samples."""
+
+    def __repr__(self) -> str:
+        name, status, samples = (self.summary[key] for key in ("name", "status", "samples"))
+        where = "" if self.folder is None else f", in {self.folder}"
+        return f"<Results of {name!r}: {status}, {samples:,} samples{where}>"

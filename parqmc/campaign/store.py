@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from parqmc.campaign import folder as layout
 from parqmc.campaign.durable import PARTIAL_PREFIX, write_whole, writing_to
-from parqmc.campaign.folder import Contents
+from parqmc.campaign.folder import Contents, holds_campaign, read_contents, snapshot_files
 from parqmc.campaign.identity import require_same_job
 from parqmc.campaign.listener import Listener
 from parqmc.campaign.lock import FolderLock
+from parqmc.campaign.names import CHECKPOINTS, DAMAGED, FIELDS, RESULTS, SUMMARY
 from parqmc.campaign.snapshot import Header, Snapshot, encode_snapshot
 from parqmc.errors import InputError
 
@@ -23,7 +23,7 @@ class Store:
     def __init__(self, folder: Path, listener: Listener) -> None:
         self.folder = folder
         self._listener = listener
-        self._checkpoints = folder / layout.CHECKPOINTS
+        self._checkpoints = folder / CHECKPOINTS
         self._sequence = 0
         self._lock: FolderLock | None = None
 
@@ -55,22 +55,22 @@ class Store:
     def checkpoint(self, news: Snapshot) -> None:
         """Add the samples since the last checkpoint as a segment, and replace the sums of the fields."""
         with writing_to(self.folder):
-            if not (self.folder / layout.RESULTS).exists():
-                self._write(self.folder / layout.RESULTS, Snapshot(news.header))
+            if not (self.folder / RESULTS).exists():
+                self._write(self.folder / RESULTS, Snapshot(news.header))
             self._checkpoints.mkdir(exist_ok=True)
             # The random part keeps a run that lost its lock unawares from overwriting anything.
             name = f"segment-{self._sequence + 1:06d}-{secrets.token_hex(4)}.h5"
             self._write(self._checkpoints / name, replace(news, field_blocks=[]))
             if news.field_blocks:
-                self._write(self._checkpoints / layout.FIELDS, replace(news, levels=[], failures=[]))
+                self._write(self._checkpoints / FIELDS, replace(news, levels=[], failures=[]))
         self.publish(news.header.summary)
 
     def finish(self, everything: Snapshot) -> None:
         """Write results.h5, and only then remove the checkpoints that it now contains."""
         with writing_to(self.folder):
-            self._write(self.folder / layout.RESULTS, everything)
+            self._write(self.folder / RESULTS, everything)
             self.publish(everything.header.summary, sync=True)
-            for path in layout.snapshot_files(self.folder)[:-1]:
+            for path in snapshot_files(self.folder)[:-1]:
                 path.unlink(missing_ok=True)
         with suppress(OSError):
             self._checkpoints.rmdir()
@@ -80,7 +80,7 @@ class Store:
         with writing_to(self.folder):
             self._check_lock()
             text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
-            write_whole(self.folder / layout.SUMMARY, text.encode(), sync)
+            write_whole(self.folder / SUMMARY, text.encode(), sync)
 
     def _write(self, path: Path, snapshot: Snapshot) -> None:
         self._sequence += 1
@@ -94,14 +94,14 @@ class Store:
         self._lock.check()
 
     def _read(self, header: Header) -> Contents:
-        contents = layout.read_contents(self.folder)
+        contents = read_contents(self.folder)
         if contents.header is not None:
             require_same_job(self.folder, contents.header, header)
         return contents
 
     def _listing(self) -> list[tuple[Path, int, int]]:
         listing = []
-        for path in layout.snapshot_files(self.folder):
+        for path in snapshot_files(self.folder):
             with suppress(FileNotFoundError):
                 status = path.stat()
                 listing.append((path, status.st_ino, status.st_mtime_ns))
@@ -111,19 +111,19 @@ class Store:
         if not self.folder.exists():
             return
         if not self.folder.is_dir():
-            raise InputError(f"{self.folder} is a file, not a folder. Choose another name with -o.")
+            raise InputError(f"{self.folder} is a file, not a folder. Choose another name (-o).")
         # Listed first: a run that starts meanwhile writes results.h5 before any other visible file.
         names = sorted(path.name for path in self.folder.iterdir())
         names = [name for name in names if not name.startswith(".") and name != "lost+found"]
-        if names and not layout.holds_campaign(self.folder):
+        if names and not holds_campaign(self.folder):
             shown = ", ".join(names[:3]) + (", …" if len(names) > 3 else "")
             raise InputError(
                 f"{self.folder} holds files that are not a parqmc campaign ({shown}). "
-                "Nothing was changed. Choose a new or empty folder with -o."
+                "Nothing was changed. Choose a new or empty folder (-o)."
             )
 
     def _set_aside(self, path: Path) -> None:
-        aside = self.folder / layout.DAMAGED / f"{path.stem}-{secrets.token_hex(4)}{path.suffix}"
+        aside = self.folder / DAMAGED / f"{path.stem}-{secrets.token_hex(4)}{path.suffix}"
         aside.parent.mkdir(exist_ok=True)
         path.rename(aside)
         self._listener.warning(f"{path} is damaged. It was moved to {aside}, and its samples are recomputed.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from parqmc.campaign.durations import parse_duration
+from parqmc.campaign.names import default_folder
 from parqmc.campaign.stopping import Stop
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import print_json
@@ -57,10 +58,6 @@ def command(
 
             print(f"{format_summary(summary)}\n\nSaved in {folder}", flush=True)
     raise typer.Exit(_EXIT_STATUSES.get(summary["status"], 0))
-
-
-def default_folder(job: Path) -> Path:
-    return Path(f"{job.stem}-results")
 
 
 def _run(

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from parqmc.campaign.batch_script import Allocation, Site, batch_script
+from parqmc.campaign.names import default_folder
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import print_json
-from parqmc.cli.run import OutputOption, default_folder
+from parqmc.cli.run import OutputOption
 from parqmc.errors import InputError
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from parqmc.campaign.durations import format_duration
 from parqmc.cli.progress import describe_progress
 from parqmc.report.answers import mean_text, variance_text
-from parqmc.report.digits import UNKNOWN, short
+from parqmc.report.digits import short
 
 _WIDTH = 100
 
@@ -59,11 +59,15 @@ def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    legend = "± is the sampling error (95 % confidence) plus the mesh error"
-    unknown = any(UNKNOWN in row[2:4] for row in rows)
-    return "\n".join(
-        [*lines, f"{legend}; {UNKNOWN} is not known, and left out." if unknown else f"{legend}."]
-    )
+    return "\n".join([*lines, _legend(list(quantities.values()))])
+
+
+def _legend(quantities: list[dict[str, Any]]) -> str:
+    if any(figures["sampling_error"] is None for figures in quantities):
+        return "The sampling error is not known, so any digit may be wrong."
+    if any(figures["mesh_error"] is None for figures in quantities):
+        return "± is the sampling error (95 % confidence). It leaves out a mesh error that is not known."
+    return "± is the sampling error (95 % confidence) plus the mesh error."
 
 
 def _run_notes(summary: dict[str, Any]) -> list[str]:

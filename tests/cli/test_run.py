@@ -63,6 +63,17 @@ def test_comments_spacing_and_spelling_are_no_difference_but_a_number_is(cli, jo
     assert "mesh.cells: was [16, 16], is now [8, 8]\n  problem.alpha: was 0.01, is now 0.02\n" in refused
 
 
+def test_an_error_that_is_not_known_is_not_passed_off_as_small(cli, job):
+    plain = cli("run", job, "--set", "sampling.points=1", "--set", "sampling.shifts=0", "-o", "plain").stdout
+    assert "±" not in plain
+    assert "leaves out a mesh error" in cli("run", job, "--set", "sampling.mesh_error=false").stdout
+
+
+def test_status_of_the_job_file_points_to_its_folder(cli, job):
+    cli("run", job, "--time-limit", "0", status=75)
+    assert "Did you mean my disc-results?" in cli("status", job, status=2).stderr
+
+
 def test_a_spent_budget_is_status_3(cli, job):
     finished = cli(
         "run", job, "--set", "sampling.tolerance=1e-9", "--set", "sampling.max_samples=64", status=3
