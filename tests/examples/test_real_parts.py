@@ -76,6 +76,14 @@ def test_the_mean_area_of_merging_holes_has_its_closed_form(example):
     assert low < exact < high < low + 1e-3
 
 
+def test_the_lattice_is_far_ahead_of_monte_carlo_in_100_dimensions(example):
+    job = example("rough-edge", FEW | {"mesh.size": 0.1, "sampling.points": 512, "sampling.shifts": 4})
+    assert len(job.parameter_names) == 100
+    cost = parqmc.run(job).summary["quantities"]["cost"]
+    # The rate 0.8 in place of 0.5, from the first point on.
+    assert cost["shift_rms"] < math.sqrt(cost["variance"]) * 512**-0.8
+
+
 def lever_in(unit, example):
     """A rough lever with a bounded heater and a heat flux, where a millimetre is `unit` long."""
     return example(
