@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 _MOST_DOFS_TO_REPEAT = 100_000
 _PARAMETERS_SHOWN = 6
-_read_omega = read_omega  # until the studies import it from assignments
 
 
 def _option(*names: str, metavar: str, help: str) -> Any:

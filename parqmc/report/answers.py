@@ -11,8 +11,8 @@ Figures = dict[str, Any]
 
 
 def total_error(sampling: float | None, mesh: float | None) -> float | None:
-    """The sum of those that are known."""
-    return None if sampling is None and mesh is None else (sampling or 0.0) + (mesh or 0.0)
+    """The sampling error alone holds for the mesh that was used; the mesh error alone bounds nothing."""
+    return None if sampling is None else sampling + (mesh or 0.0)
 
 
 def mean_text(figures: Figures) -> str:

@@ -42,16 +42,17 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"({text})×10{superscript(power)}" if power else text
 
 
-def span(low: float, high: float) -> str:
-    """An interval, rounded outwards to the digits that its width earns. An end may be infinite."""
+def span(low: float, high: float, value: float = 0.0) -> str:
+    """An interval, rounded outwards to the digits that its width earns.
+
+    With one end infinite it is a bound, whose digits follow from its distance to the estimate `value`.
+    """
     if low == high:
         return earned(low, None)
+    if math.isinf(low) != math.isinf(high):
+        sign, end, rounding = ("≤", high, ROUND_CEILING) if math.isinf(low) else ("≥", low, ROUND_FLOOR)
+        return f"{sign} {earned(end, abs(end - value), rounding)}"
     half = (high - low) / 2
-    if math.isinf(half) and math.isfinite(end := min(low, high, key=abs)):
-        half = abs(end) / 200
-        return (
-            f"≤ {earned(end, half, ROUND_CEILING)}" if end == high else f"≥ {earned(end, half, ROUND_FLOOR)}"
-        )
     return f"{earned(low, half, ROUND_FLOOR)} to {earned(high, half, ROUND_CEILING)}"
 
 

@@ -60,7 +60,7 @@ def _figure(
     figure = new_figure(4.4, 3.2 * painting.height_over_width(window) + 0.75)
     axes = figure.add_subplot()
     painting.paint(axes, region, values, scale)
-    painting.add_color_bar(axes, scale)
     painting.frame(axes, section.axes, window)
+    painting.add_color_bar(axes, scale)
     axes.set_title(title, loc="left")
     return figure

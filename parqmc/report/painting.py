@@ -14,8 +14,12 @@ from matplotlib.tri import Triangulation
 
 from parqmc.fem.clipping import ClippedMesh
 from parqmc.fem.mesh import Mesh
+from parqmc.fem.refinement import refine
 from parqmc.report.sections import Section, outline, zero_set
 from parqmc.report.style import INK
+
+_FLATTEST, _TALLEST = 0.28, 1.3
+_FEWEST_TRIANGLES = 3000
 
 
 class Scale(NamedTuple):
@@ -48,11 +52,7 @@ def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> 
     if not len(domain.cells):
         axes.text(0.5, 0.5, "misses the domain", transform=axes.transAxes, ha="center", va="center")
         return
-    # Matplotlib widens each shaded triangle by a pixel, which turns a sliver into a streak.
-    corners = domain.points.T[domain.cells]
-    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    triangles = Triangulation(domain.points[0], domain.points[1], domain.cells[areas >= 1e-3 * areas.max()])
-    axes.tripcolor(triangles, values, shading="gouraud", cmap=scale.colors, norm=scale.norm, rasterized=True)
+    _shade(axes, domain, values, scale)
     # Matplotlib's own contours follow neighbouring triangles, and lose their way among slivers.
     mesh = Mesh(np.zeros((2, 2)), domain.points, np.sort(domain.cells, axis=1), ())
     low, high = scale.low, scale.high
@@ -62,6 +62,19 @@ def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> 
         isoline = zero_set(mesh, values - level)
         draw_lines(axes, isoline.points.T[isoline.cells], width=0.4, opacity=0.3)
     draw_lines(axes, outline(domain), width=0.9)
+
+
+def _shade(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> None:
+    # Matplotlib widens each shaded triangle by a pixel, which turns a sliver into a streak.
+    corners = domain.points.T[domain.cells]
+    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    points, cells = domain.points, np.sort(domain.cells[areas >= 1e-3 * areas.max()], axis=1)
+    # It also blends colours and not values, which on a large triangle gives grey between red and blue.
+    while len(cells) < _FEWEST_TRIANGLES:
+        points, cells, parents = refine(points, cells)
+        values = values[parents].mean(axis=1)
+    triangles = Triangulation(points[0], points[1], cells)
+    axes.tripcolor(triangles, values, shading="gouraud", cmap=scale.colors, norm=scale.norm, rasterized=True)
 
 
 def draw_lines(axes: Axes, segments: np.ndarray, width: float, opacity: float = 1.0) -> None:
@@ -89,18 +102,19 @@ def window_around(section: Section, vertices: np.ndarray) -> np.ndarray:
 
 
 def with_margin(bounds: np.ndarray) -> np.ndarray:
-    return bounds + 0.02 * np.ptp(bounds, axis=1).max() * np.array([-1, 1])
+    """The rectangle with a margin: a wide one beside a thin part, so that titles and colour bars have room."""
+    width, height = sides = np.ptp(bounds, axis=1)
+    wanted = np.array([max(width, height / _TALLEST), max(height, width * _FLATTEST)])
+    return bounds + np.outer((wanted - sides) / 2 + 0.02 * sides.max(), [-1, 1])
 
 
 def height_over_width(window: np.ndarray) -> float:
-    """The shape of a panel for this window, within what a page can hold."""
     width, height = np.ptp(window, axis=1)
-    return float(np.clip(height / width, 0.25, 1.5))
+    return float(height / width)
 
 
 def add_color_bar(axes: Axes, scale: Scale) -> None:
     """Beside the panel and as tall as it, whatever its shape."""
-    bar = axes.inset_axes((1.03, 0, 0.035, 1))
-    drawn = axes.figure.colorbar(ScalarMappable(scale.norm, scale.colors), cax=bar, ticks=MaxNLocator(5))
-    drawn.outline.set_visible(False)
+    bar, colors = axes.inset_axes((1.03, 0, 0.035, 1)), ScalarMappable(scale.norm, scale.colors)
+    axes.figure.colorbar(colors, cax=bar, ticks=MaxNLocator(5)).outline.set_visible(False)
     bar.yaxis.set_offset_position("left")

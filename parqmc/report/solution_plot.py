@@ -41,6 +41,8 @@ def solution_figure(solution: "Solution", title: str, planes: Sequence[Plane] = 
     figure.suptitle(plain(title, 100), fontsize=12)
     for row, section, domain, values, window in zip(rows, sections, domains, fields, windows, strict=True):
         where = f" at {section.title}" if section.title else ""
+        for axes in row:
+            painting.frame(axes, section.axes, window)
         draw_cells(row[0], section, phi, domain)
         _explain_cells(row[0])
         row[0].set_title(section.title or "Active cells", loc="left")
@@ -48,8 +50,6 @@ def solution_figure(solution: "Solution", title: str, planes: Sequence[Plane] = 
             painting.paint(axes, domain, field, scale)
             painting.add_color_bar(axes, scale)
             axes.set_title(name + where, loc="left")
-        for axes in row:
-            painting.frame(axes, section.axes, window)
     return figure
 
 

@@ -41,6 +41,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.prop_cycle": cycler(color=COLORS),
     "axes.formatter.limits": (-4, 5),
+    "axes.formatter.offset_threshold": 6,
     "grid.color": FAINT,
     "lines.linewidth": 1.6,
     "lines.markersize": 4.5,

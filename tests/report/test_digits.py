@@ -45,8 +45,8 @@ def test_values_and_errors_alone():
 def test_intervals_are_rounded_outwards():
     assert span(1.10436, 1.10438) == "1.104360 to 1.104380"
     assert span(0.4268, 0.4352) == "0.426 to 0.436"
-    assert span(-math.inf, 0.73219) == "≤ 0.733"
-    assert span(1.5678, math.inf) == "≥ 1.567"
+    assert span(-math.inf, 0.73219, 0.725) == "≤ 0.733"
+    assert span(100.5678, math.inf, 100.571) == "≥ 100.567"
 
 
 def _read(text):

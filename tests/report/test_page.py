@@ -142,6 +142,7 @@ def test_a_campaign_without_estimates_says_why(opened):
 def test_three_dimensions(opened):
     page = opened("ball")
     assert len(figures(page, "shapes")) == 1
+    assert "leaves out a mesh error that is not known" in page.inner_text("#answer")
     assert [title.split(" at ")[0] for title in figures(page, "fields")] == list(FIELDS)
 
 
@@ -155,7 +156,12 @@ def test_a_level_set_that_was_a_python_function(opened):
     page = opened("function")
     assert "Python function" in page.inner_text("#shapes")
     assert figures(page, "fields") == list(FIELDS[:3])
-    assert "not known" in page.inner_text(".card")
+
+
+def test_without_a_sampling_error_nothing_gets_an_error_bar(opened):
+    page = opened("function")
+    assert "±" not in page.inner_text("#answer .cards")
+    assert "any digit may be wrong" in page.inner_text("#answer")
 
 
 def test_a_hundred_parameters_of_one_s_own_model(opened):
