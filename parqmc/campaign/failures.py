@@ -3,12 +3,32 @@
 import shlex
 
 from parqmc.campaign.batches import Fault
+from parqmc.campaign.ledger import Ledger
 from parqmc.campaign.results import Failure
 from parqmc.errors import InputError, ParqmcError, SampleError
 from parqmc.job.spec import Job, SamplingJob
 
 
-def failure_error(job: SamplingJob, failure: Failure, fault: Fault) -> ParqmcError:
+def raise_if_failed(job: SamplingJob, ledger: Ledger) -> None:
+    """Raises for a failure that may not be skipped, and if skipping has left nothing to estimate from."""
+    if failure := ledger.ending_failure:
+        fault = ledger.fault_of(failure)
+        raise _error(job, failure, fault, _advice(job) if fault.skippable else None)
+    if ledger.planner.verdict and (estimates := ledger.planner.estimates()).failed == estimates.samples:
+        first = ledger.skipped[0]
+        raise _error(job, first, ledger.fault_of(first), "So did all the others.")
+
+
+def _advice(job: SamplingJob) -> str:
+    if job.sampling.on_failure != "skip":
+        return 'To leave such samples out, which biases the means, set sampling.on_failure = "skip".'
+    return (
+        f"That is more failures than sampling.max_failures = {job.sampling.max_failures} allows. "
+        "Mend their cause, or raise it and run again."
+    )
+
+
+def _error(job: SamplingJob, failure: Failure, fault: Fault, advice: str | None) -> ParqmcError:
     # repr gives the shortest digits that read back to the same bits.
     values = zip(job.parameter_names, failure.omega.tolist(), strict=True)
     assignments = [f"{name}={value!r}" for name, value in values]
@@ -22,13 +42,7 @@ def failure_error(job: SamplingJob, failure: Failure, fault: Fault) -> ParqmcErr
         words += [word for assignment in assignments for word in ("--at", assignment)]
         words += ["--level", str(fault.mesh_level)] if fault.mesh_level else []
         lines += ["To reproduce it:", f"  {shlex.join(words)}"]
-    if fault.skippable and job.sampling.on_failure == "skip":
-        lines.append(
-            f"That is more failures than sampling.max_failures = {job.sampling.max_failures} allows. "
-            "Mend their cause, or raise it and run again."
-        )
-    elif fault.skippable:
-        lines.append('To leave such samples out, which biases the means, set sampling.on_failure = "skip".')
+    lines += [advice] if advice else []
     error = (InputError if fault.bad_input else SampleError)("\n".join(lines))
     if fault.trace:
         error.add_note(fault.trace)

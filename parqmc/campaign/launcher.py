@@ -35,7 +35,8 @@ def find_launcher() -> Launcher | None:
     """The launcher that started this process, if any did."""
     for name, rank_variable, size_variable in _LAUNCHERS:
         rank, size = _number(rank_variable), _number(size_variable)
-        if size is not None:
+        # What is typed into the shell of `srun --pty` runs once, whatever the number of tasks.
+        if size is not None and not (name == "srun" and "SLURM_PTY_PORT" in os.environ):
             return Launcher(name, rank or 0, size)
     for name, rank_variable in _RANK_ONLY:
         rank = _number(rank_variable)

@@ -36,7 +36,7 @@ class FolderLock:
             {
                 "host": socket.gethostname(),
                 "pid": os.getpid(),
-                "pid_space": _pid_space(),
+                "scope": _scope(folder),
                 "started": _start_time(psutil.Process()),
                 "token": secrets.token_hex(8),
             }
@@ -98,7 +98,7 @@ def is_running(folder: Path) -> bool:
     for path in _lock_files(folder)[-1:]:
         owner, beat = _read(path)
         if beat is not None:
-            alive = _alive_here(owner)
+            alive = _alive_here(owner, path.parent)
             return time.time() - beat < 3 * SILENCE_SECONDS if alive is None else alive
     return False
 
@@ -108,7 +108,7 @@ def _wait_for_death(path: Path, on_wait: Callable[[str], None]) -> None:
     owner, first_beat = _read(path)
     if first_beat is None:
         return
-    elsewhere = _alive_here(owner) is None
+    elsewhere = _alive_here(owner, path.parent) is None
     patience = _DYING_SECONDS
     if elsewhere:
         patience = min(SILENCE_SECONDS, SILENCE_SECONDS - (_file_system_time(path.parent) - first_beat))
@@ -122,7 +122,7 @@ def _wait_for_death(path: Path, on_wait: Callable[[str], None]) -> None:
         latest, beat = _read(path)
         owner = owner or latest
         expired = time.monotonic() >= give_up
-        alive = _alive_here(owner)
+        alive = _alive_here(owner, path.parent)
         if beat is None or alive is False or (alive is None and expired and beat == first_beat):
             return
         if expired or (alive is None and beat != first_beat):
@@ -156,9 +156,9 @@ def _read(path: Path) -> tuple[dict[str, Any], float | None]:
         return {}, beat
 
 
-def _alive_here(owner: dict[str, Any]) -> bool | None:
+def _alive_here(owner: dict[str, Any], folder: Path) -> bool | None:
     """Whether the owner lives; None if its process cannot be seen from here."""
-    if owner.get("host") != socket.gethostname() or owner.get("pid_space") != _pid_space():
+    if owner.get("host") != socket.gethostname() or owner.get("scope") != _scope(folder):
         return None
     try:
         process = psutil.Process(owner["pid"])
@@ -174,13 +174,13 @@ def _start_time(process: psutil.Process) -> float:
     return process.create_time() - psutil.boot_time()
 
 
-def _pid_space() -> str:
-    """Process numbers mean something only within one boot and one container."""
-    try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
-    except OSError:
-        return ""
+def _scope(folder: Path) -> str:
+    """A process number speaks for a lock within one boot and one container, and not in a copied folder."""
+    marks = [str(folder.stat().st_ino)]
+    with suppress(OSError):
+        marks.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
+        marks.append(str(Path("/proc/self/ns/pid").readlink()))
+    return " ".join(marks)
 
 
 def _name(owner: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from parqmc.campaign.failures import failure_error
+from parqmc.campaign.failures import raise_if_failed
 from parqmc.campaign.identity import digest, installed_versions
 from parqmc.campaign.ledger import Ledger
 from parqmc.campaign.listener import Listener
@@ -116,8 +116,7 @@ def _lead(
                 _prepare(model, run, stop, listener)
                 recorder.tell()
                 Master(team, model, ledger, recorder, stop, len(job.parameter_names)).run()
-            if failure := ledger.ending_failure:
-                raise failure_error(job, failure, ledger.fault_of(failure))
+            raise_if_failed(job, ledger)
         except (InputError, SampleError) as error:
             listener.progress(recorder.finish("failed", error=str(error)).header.summary)
             raise

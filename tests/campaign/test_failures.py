@@ -67,6 +67,11 @@ def test_any_exception_of_a_model_becomes_an_error_with_its_traceback(fault, nam
     assert __file__ in caught.value.__notes__[0]
 
 
+def test_skipping_every_sample_is_no_result():
+    with pytest.raises(SampleError, match="So did all the others"):
+        run_toy(None, SKIP, Toy(lambda *_: 1 / 0))
+
+
 def test_a_fault_of_the_machine_is_never_skipped():
     with pytest.raises(SampleError, match="MemoryError"):
         run_toy(None, SKIP, Toy(lambda *_: bytearray(2**62)))

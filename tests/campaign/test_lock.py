@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -68,6 +69,15 @@ def test_a_fresh_lock_from_elsewhere_is_taken_once_it_stays_silent(tmp_path, mon
         path.write_text("{")
     FolderLock(tmp_path).release()
     assert not list(tmp_path.iterdir())
+
+
+def test_the_copy_of_a_live_folder_is_free(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.3)
+    (tmp_path / "live").mkdir()
+    held = FolderLock(tmp_path / "live")
+    FolderLock(shutil.copytree(tmp_path / "live", tmp_path / "copy")).release()
+    held.check()
+    held.release()
 
 
 def test_of_several_contenders_one_wins(tmp_path):

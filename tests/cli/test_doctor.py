@@ -52,6 +52,7 @@ def test_ranks_that_cannot_join_up_are_refused_before_anything_is_written(
         ({"PMI_RANK": "3", "PMI_SIZE": "4"}, (3, 4)),
         ({"PMI_RANK": "3", "PMI_SIZE": "4", "SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "2"}, (3, 4)),
         ({"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "2"}, (1, 2)),
+        ({"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}, None),
         ({"PMIX_RANK": "5"}, (5, None)),
     ],
 )
