@@ -16,7 +16,8 @@ from parqmc.campaign.team import share_from_first_rank
 from parqmc.errors import InputError
 from parqmc.job.loading import build_sampling_job
 from parqmc.job.python_functions import describe
-from parqmc.job.spec import Job, SamplingJob
+from parqmc.job.sampling_job import SamplingJob
+from parqmc.job.spec import Job
 from parqmc.job.words import shown
 from parqmc.sampling.integrand import Model
 

@@ -91,6 +91,15 @@ def _check_condition(condition: Expression) -> None:
             )
 
 
+def written_formulas(job: "Job") -> dict[str, Formula]:
+    """Every formula, definitions too, by the key that it has in a job file."""
+    formulas = {key: formula for key, formula, _ in _formulas(job) if formula is not None}
+    for name, quantity in job.quantities.items():
+        key = "value" if quantity.kind == "point" else quantity.kind
+        formulas[f"quantities.{name}.{key}"] = formulas.pop(f"quantities.{name}")
+    return formulas | {f"definitions.{name}": formula for name, formula in job.definitions.items()}
+
+
 def _formulas(job: "Job") -> Iterator[tuple[str, Formula | None, tuple[str, ...]]]:
     """Each formula's key and text, and the variables that it has beyond coordinates and parameters."""
     normals = tuple(f"n{axis}" for axis in AXES[: job.dimension])
@@ -98,11 +107,8 @@ def _formulas(job: "Job") -> Iterator[tuple[str, Formula | None, tuple[str, ...]
     for name in ("source", "target", "dirichlet", "diffusion", "reaction"):
         yield f"problem.{name}", getattr(job.problem, name), ()
     yield "problem.neumann", job.problem.neumann, normals
-    yield (
-        "problem.neumann_where",
-        job.problem.neumann_where if job.problem.neumann_where is not None else 0,
-        normals,
-    )
+    where = job.problem.neumann_where
+    yield "problem.neumann_where", 0 if where is None else where, normals
     for name, formula in job.exact or ():
         yield f"exact.{name}", formula, ()
     for name, quantity in job.quantities.items():

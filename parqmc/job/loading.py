@@ -13,8 +13,9 @@ from parqmc.job.meaning import FUNCTION_MARK
 from parqmc.job.memory import available_bytes, check_mesh_fits
 from parqmc.job.overrides import read_changes
 from parqmc.job.python_functions import StoredFunction
+from parqmc.job.sampling_job import Origin, SamplingJob
 from parqmc.job.section import known_key
-from parqmc.job.spec import Job, Origin, SamplingJob
+from parqmc.job.spec import Job
 from parqmc.job.toml_text import read_toml
 from parqmc.job.words import suggestion
 

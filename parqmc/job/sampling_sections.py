@@ -187,6 +187,8 @@ class SamplingSection(Section):
                 "shifts", f"{self.shifts} gives no error estimate, which multilevel needs. Use 2 or more."
             )
         if self.points is None:
+            if self.multilevel and self.max_levels == 1:
+                raise KeyProblem("max_levels", "one mesh shows no mesh error. Allow 3 or more.")
             return self
         for key in ("tolerance", "relative_tolerance"):
             if getattr(self, key) is not None:

@@ -34,14 +34,8 @@ def wheel(execute, repository, tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    """Starts empty, so that an installed copy has to compile its kernels."""
-    return tmp_path_factory.mktemp("kernels")
-
-
 @pytest.fixture
-def user(execute, tmp_path, cache):
+def user(execute, tmp_path):
     """Runs commands in an empty folder, with only a new environment and the system on the path."""
     environment, work = tmp_path / "environment", tmp_path / "mes pièces"
     execute(sys.executable, "-m", "venv", environment, cwd=tmp_path)
@@ -49,7 +43,7 @@ def user(execute, tmp_path, cache):
     variables = {
         "PATH": f"{environment / 'bin'}:{os.defpath}",
         "PYTHONPATH": "",
-        "PARQMC_CACHE_DIR": str(cache),
+        "PARQMC_CACHE_DIR": str(tmp_path / "kernels"),
     }
 
     def run(*command, status=0, env=None):
@@ -79,8 +73,9 @@ def test_the_wheel_holds_the_whole_package_and_the_examples(repository, wheel):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_new_install_alone_and_then_with_mpich(user, wheel, repository, source):
-    address = wheel.as_uri() if source == "wheel" else f"git+{repository.as_uri()}"
-    user("pip", "install", "--quiet", "--no-compile", f"parqmc @ {address}")
+    # Older versions of pip want a host in the address when an extra is named.
+    address = wheel.as_uri() if source == "wheel" else f"git+file://localhost{repository}"
+    user("pip", "install", "--quiet", "--no-compile", address.replace("//localhost", "//"))
     user("pip", "show", "mpich", status=1)
     assert "site-packages" in user("python", "-c", "import parqmc; print(parqmc.__file__)").stdout
     user("parqmc", "new", "gasket", "job.toml")
@@ -90,6 +85,7 @@ def test_a_new_install_alone_and_then_with_mpich(user, wheel, repository, source
     user("pip", "install", "--quiet", "--no-compile", f"parqmc[mpich] @ {address}")
     together = run_gasket(user, ["mpirun", "-n", "2"], "together")
     assert (alone["ranks"], together["ranks"]) == (1, 2)
+    # The first run compiled its kernels and the second loaded them, which must change no bit either.
     assert alone["quantities"] == together["quantities"]
 
 

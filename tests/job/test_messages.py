@@ -79,6 +79,7 @@ def test_slips(refusal, old, new, place, cure):
         ({"sampling.points": 100}, "sampling.points", "64 or 128"),
         ({"sampling.shifts": 0}, "sampling.shifts", "Set sampling.points"),
         ({"sampling": {"shifts": 1, "multilevel": True}}, "sampling.shifts", "2 or more"),
+        ({"sampling": {"max_levels": 1, "multilevel": True}}, "sampling.max_levels", "3 or more"),
         ({"sampling.max_samples": 3}, "sampling.max_samples", "Raise it"),
         ({"sampling.tolerance": {"cst": 1}}, "sampling.tolerance.cst", "Did you mean cost?"),
         ({"sampling.tolerance": {"cost": 1, "Cost": 2}}, "sampling.tolerance.Cost", "twice"),
