@@ -11,6 +11,7 @@ from parqmc.cli.study_output import (
     CsvOption,
     LevelsOption,
     PlotOption,
+    check_csv_name,
     check_plot_name,
     format_table,
     or_blank,
@@ -48,6 +49,7 @@ def command(
 
     job = load_job(job_file, overrides)
     omega = read_omega(job, at)
+    check_csv_name(csv, job)
     check_plot_name(plot)
     with announcing_compilation(Progress().compiling):
         study = study_convergence(job, omega, levels, log)

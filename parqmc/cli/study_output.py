@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from parqmc.cli.output import log
+from parqmc.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from parqmc.job.spec import Job
 
 LevelsOption = Annotated[
     int | None,
@@ -30,6 +33,19 @@ PlotOption = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Draw it, as .png, .svg or .pdf.", show_default=False),
 ]
+
+
+def check_csv_name(path: Path | None, job: "Job") -> None:
+    """Refuse, before the long work, a name that would cost the user the job or a file that it reads."""
+    if not path:
+        return
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"--csv {path} is not the name of a CSV file. End it in .csv.")
+    folder = job.path.parent if job.path else Path()
+    names = [outline.file for outline in job.outlines.values()] + [job.sampling.generating_vector]
+    inputs = [folder / name.replace("\\", "/") for name in names if isinstance(name, str)]
+    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
+        raise InputError(f"--csv {path} would overwrite a file that the job reads. Choose another name.")
 
 
 def check_plot_name(path: Path | None) -> None:

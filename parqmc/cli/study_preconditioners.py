@@ -13,6 +13,7 @@ from parqmc.cli.study_output import (
     CsvOption,
     LevelsOption,
     PlotOption,
+    check_csv_name,
     check_plot_name,
     format_table,
     or_blank,
@@ -59,6 +60,7 @@ def command(
 
     job = load_job(job_file, overrides)
     omega, chosen = read_omega(job, at), _read_preconditioners(names)
+    check_csv_name(csv, job)
     check_plot_name(plot)
     with announcing_compilation(Progress().compiling):
         trials = study_preconditioners(job, omega, levels, chosen, log)

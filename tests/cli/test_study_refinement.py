@@ -99,3 +99,16 @@ def test_bad_options_are_refused_before_any_solve(cli, disc, study, words, messa
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_bad_sample_is_an_error_that_names_the_cause(cli, disc, study):
     assert "domain is empty" in cli("study", study, *disc, "--set", "geometry.level_set=1", status=1).stderr
+
+
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize(("name", "message"), [("job.toml", "End it in .csv"), ("part.csv", "the job reads")])
+def test_the_table_never_overwrites_the_job_or_its_files(cli, study, name, message):
+    Path("part.csv").write_text("-1,-1\n1,-1\n0,1\n")
+    Path("job.toml").write_text(
+        'outlines.part = "part.csv"\ngeometry = { box = [[-2, 2], [-2, 2]], level_set = "part" }\n'
+        "problem.alpha = 1\nmesh.size = 0.5\n"
+    )
+    before = Path(name).read_text()
+    assert message in cli("study", study, "job.toml", "--csv", name, status=2).stderr
+    assert Path(name).read_text() == before
