@@ -39,6 +39,10 @@ class Background:
         self.parents = mesh.parents if order == 1 else (self._to_linear(), *mesh.parents)
         self.box_facets = _box_facets(mesh)
 
+    def are_curved(self, cells: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+        """Whether a displacement with these coefficients (nodes, dim) moves each of these cells."""
+        return np.asarray(displacement[self.cell_nodes[cells]].any(axis=(1, 2)))
+
     def _to_linear(self) -> np.ndarray:
         """The basis is hierarchical: a linear function has only vertex coefficients."""
         parents = np.full((self.node_count, 2), -1, np.int32)

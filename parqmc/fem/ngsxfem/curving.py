@@ -78,7 +78,7 @@ def _search(
 
 def _limit_strain(background: Background, coefficients: np.ndarray, cells: np.ndarray) -> None:
     """Shrink the displacement on the cells that it would distort too much."""
-    cells = cells[coefficients.any(axis=1)[background.cell_nodes[cells]].any(axis=1)]
+    cells = cells[background.are_curved(cells, coefficients)]
     nodes = background.cell_nodes[cells]
     slopes = background.basis.gradients(background.basis.nodes).mT
     to_physical = background.mesh.gradients(cells)[:, None, :-1].mT

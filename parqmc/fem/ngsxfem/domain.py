@@ -114,7 +114,7 @@ class CutDomain:
         cut, whole = np.flatnonzero(self.cut), np.flatnonzero(self.active & ~self.cut)
         curved = np.zeros(len(whole), bool)
         if self.displacement is not None:
-            curved = self.displacement.any(axis=1)[self.background.cell_nodes[whole]].any(axis=1)
+            curved = self.background.are_curved(whole, self.displacement)
         dimension = self.background.mesh.dimension
         return [
             whole_cells(whole[~curved], dimension),
