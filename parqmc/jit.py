@@ -15,6 +15,7 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_SHARED_BY_KERNELS = ("jit.py", "lanes.py", "matrices.py")
 
 
 def kernel(function: Function) -> Function:
@@ -74,7 +75,7 @@ def _cache_folder(subpackage: str) -> Path | None:
     root = cache_root()
     if root is None:
         return None
-    digest = hashlib.sha256((_PACKAGE / "jit.py").read_bytes() + (_PACKAGE / "matrices.py").read_bytes())
+    digest = hashlib.sha256(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED_BY_KERNELS))
     for path in sorted((_PACKAGE / subpackage).rglob("*.py")):
         source = path.read_bytes()
         if b"parqmc.jit import" in source or b"from numba" in source:

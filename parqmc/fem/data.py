@@ -29,8 +29,8 @@ class Data:
         self.program = Program(list(formulas.values()), parameters, (*AXES[: mesh.dimension], *inputs))
         self._dimension = mesh.dimension
         breadth = max(1e-8 * mesh.mean_size, 1e-14 * np.abs(mesh.box).max())
-        self._hair = np.zeros((mesh.dimension + len(inputs), 1))
-        self._hair[: mesh.dimension, 0] = breadth * _HAIR_DIRECTION[: mesh.dimension]
+        self.hair = np.zeros((mesh.dimension + len(inputs), 1))
+        self.hair[: mesh.dimension, 0] = breadth * _HAIR_DIRECTION[: mesh.dimension]
 
     def __call__(self, inputs: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """The values (formulas, points) for inputs (coordinates and further inputs, points)."""
@@ -42,7 +42,7 @@ class Data:
     def mend(self, values: np.ndarray, inputs: np.ndarray, omega: np.ndarray) -> None:
         """Replace what is not finite, such as 0/0, by the value a hair's breadth to either side."""
         rows, columns = np.divmod(np.flatnonzero(~np.isfinite(values)), values.shape[1])
-        for hair in (self._hair, -self._hair):
+        for hair in (self.hair, -self.hair):
             nearby = self.program(inputs.take(columns, axis=1) + hair, omega)[rows, np.arange(len(rows))]
             values[rows, columns] = nearby
             unmended = ~np.isfinite(nearby)

@@ -10,6 +10,7 @@ from parqmc.jit import kernel
 
 # A value this much smaller than its largest neighbour is a zero.
 _ZERO = 1e-12
+_MAGNITUDE = 2**63 - 1
 
 
 class LevelSet:
@@ -19,25 +20,36 @@ class LevelSet:
         self._mesh = mesh
         self._data = Data(mesh, {"geometry.level_set": problem.level_set}, problem.parameters)
         self._at_vertices = self._data.program.bind(mesh.points)
+        self._singular = np.empty(0, np.int64)
         self._forbidden = np.flatnonzero(mesh.sides)[: 0 if problem.clip_to_box else None]
 
     def __call__(self, omega: np.ndarray) -> np.ndarray:
-        values = self._at_vertices(omega)
-        phi = values[0]
-        smallest, largest = _magnitudes(phi)
-        if not np.isfinite(largest):
-            self._data.mend(values, self._mesh.points, omega)
-            smallest, largest = _magnitudes(phi)
+        values = self._at_vertices(omega)[0]
+        phi = values[: self._mesh.points.shape[1]]
+        smallest, largest, inhabited = _survey(values, self._singular)
+        if not largest < np.inf:
+            self._mend(phi, omega)
+            smallest, largest, inhabited = _survey(phi, self._singular[:0])
         if smallest <= _ZERO * largest:
             self._snap(phi, largest, omega)
-        if phi.min() >= 0:
+            inhabited = phi.min() < 0
+        if not inhabited:
             raise SampleError(
                 "the domain is empty: geometry.level_set is negative at no vertex of the mesh. It must be "
                 "negative inside the part; check its sign, geometry.box and that the mesh is fine enough"
             )
-        if len(self._forbidden) and phi.take(self._forbidden).min() < 0:
+        if _any_negative(phi, self._forbidden):
             raise self._reaches_box(phi)
         return phi
+
+    def _mend(self, phi: np.ndarray, omega: np.ndarray) -> None:
+        """The same vertices tend to be singular for every ω: from now on, evaluate beside them at once."""
+        points = self._mesh.points
+        if not len(self._singular):
+            self._singular = np.flatnonzero(~np.isfinite(phi))
+            beside = points[:, self._singular] + self._data.hair
+            self._at_vertices = self._data.program.bind(np.hstack([points, beside]))
+        self._data.mend(phi[None], points, omega)
 
     def _snap(self, phi: np.ndarray, largest: float, omega: np.ndarray) -> None:
         """Move zeros just outside, except those of a cell that lies inside with all its vertices on Γ.
@@ -67,9 +79,31 @@ class LevelSet:
         )
 
 
-def _magnitudes(phi: np.ndarray) -> tuple[float, float]:
-    magnitudes = np.abs(phi)
-    return magnitudes.min(), magnitudes.max()
+@kernel
+def _survey(values: np.ndarray, singular: np.ndarray) -> tuple[float, float, bool]:
+    """min |φ|, max |φ|, and whether any is negative. The last values stand in for singular ones first."""
+    count = len(values) - len(singular)
+    for i in range(len(singular)):
+        if not np.isfinite(values[singular[i]]):
+            values[singular[i]] = values[count + i]
+    # Compared as integers, magnitudes keep their order, NaN is the largest, and the loop vectorises.
+    bits, smallest, largest, negative = values.view(np.int64), _MAGNITUDE, 0, 0
+    for vertex in range(count):
+        magnitude = bits[vertex] & _MAGNITUDE
+        smallest, largest, negative = (
+            min(smallest, magnitude),
+            max(largest, magnitude),
+            min(negative, bits[vertex]),
+        )
+    return np.int64(smallest).view(np.float64), np.int64(largest).view(np.float64), negative < 0
+
+
+@kernel
+def _any_negative(phi: np.ndarray, vertices: np.ndarray) -> bool:
+    found = False
+    for i in range(len(vertices)):
+        found |= phi[vertices[i]] < 0
+    return found
 
 
 @kernel

@@ -12,6 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from parqmc.jit import inline_kernel
+from parqmc.lanes import prefer_wide_vectors
 
 # Adding this rounds to an integer, which then sits in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
@@ -48,6 +49,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 @inline_kernel
 def sines_and_cosines(angles: np.ndarray, sines: np.ndarray, cosines: np.ndarray, count: int) -> None:
     """sin and cos of the first `count` angles x = k·π/2 + r, from polynomials in r and the quadrant k."""
+    prefer_wide_vectors()
     huge = False
     for i in range(count):
         x = angles[i]

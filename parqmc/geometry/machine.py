@@ -7,6 +7,7 @@ import numpy as np
 
 from parqmc.geometry.elementary import exponential, sines_and_cosines
 from parqmc.jit import inline_kernel, kernel
+from parqmc.lanes import prefer_wide_vectors
 
 BLOCK = 256
 """Points in a register: a dozen registers fit the first-level cache."""
@@ -83,6 +84,7 @@ def _library_function(op: int, a: float, b: float) -> float:
 @inline_kernel
 def _compute(op: int, target: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, count: int) -> None:
     """One operation on registers alone. As in NumPy, min, max and sign pass NaN on."""
+    prefer_wide_vectors()
     if op == Op.ADD:
         for i in range(count):
             target[i] = a[i] + b[i]
@@ -141,6 +143,7 @@ def run(
     outputs: np.ndarray,
 ) -> None:
     """Run the first `prologue` instructions on one point, to fill `scalars`, and the rest on each block."""
+    prefer_wide_vectors()
     points = outputs.shape[1]
     for start in range(-BLOCK, points, BLOCK):
         first, last = (0, prologue) if start < 0 else (prologue, len(code))

@@ -41,6 +41,7 @@ class ControlModel:
         if job.mesh.kind == "netgen":
             require_netgen()
         self.job, self.solver_settings = job, _solver_settings(job)
+        _keep_freed_memory()
         self._meshes: list[Mesh] = []
         self._engines: dict[int, Engine] = {}
         self._quantities: dict[int, Quantities] = {}
@@ -134,7 +135,7 @@ class ControlModel:
         chosen = self.job.discretization
         ghost, nitsche = chosen.ghost_penalty, chosen.nitsche
         return (
-            f"the stiffness matrix is not positive definite ({error}): the penalties are too weak for this cut. "
+            f"the stiffness matrix is not positive definite ({error}): the penalties are too weak. "
             f"Raise discretization.ghost_penalty from {ghost:g} to {max(2 * ghost, 0.1):g}, "
             f"or discretization.nitsche from {nitsche:g} to {max(2 * nitsche, 20):g}"
         )
@@ -161,12 +162,17 @@ def control_problem(job: Job, system: CutSystem) -> ControlProblem:
 
 
 def _solver_settings(job: Job) -> SolverSettings:
-    settings = SolverSettings(**dict(job.solver))
-    if settings.interface_correction != "auto":
-        return settings
-    # A surface's block is costly to factorise, and at order 1 a few sweeps do as well.
-    cheap = job.dimension == 3 and job.discretization.order == 1
-    return replace(settings, interface_correction="sweeps" if cheap else "exact")
+    chosen = job.discretization
+    proven = chosen.nitsche >= 10 and chosen.nitsche * chosen.ghost_penalty >= 1  # the paper's, or more
+    settings = SolverSettings(**dict(job.solver), proven_penalties=proven)
+    if settings.interface_correction == "auto" and chosen.order > 1:
+        return replace(settings, interface_correction="exact")  # sweeps make no headway on their cut cells
+    return settings
+
+
+def _keep_freed_memory() -> None:
+    """Freeing one large block makes glibc keep smaller ones, so that no sample pays for its pages again."""
+    np.empty(30 << 20, np.uint8)
 
 
 def _build_engine(job: Job, mesh: Mesh) -> Engine:

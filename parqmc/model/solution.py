@@ -66,5 +66,5 @@ class Solution:
         return np.array([state, adjoint, self.control_of(adjoint)])
 
     def errors(self) -> dict[str, float | None] | None:
-        """L² norms and H¹ seminorms of the errors against the job's [exact]; None for what that leaves open."""
+        """L² norms and H¹ seminorms of the errors against [exact]; None for what that leaves open."""
         return error_norms(self.job, self.omega, self.system, self.optimum) if self.job.exact else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from parqmc.jit import inline_kernel, kernel
 from parqmc.matrices import Hierarchy, Index
-from parqmc.solvers.rows import Rows, make_rows
+from parqmc.solvers.rows import Rows, close_row, empty_rows, finished
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,12 +42,10 @@ def galerkin(A: Rows, transfer: Transfer) -> Rows:
     size = len(transfer.coarse.nodes)
     family, children = np.zeros(size + 3, Index), np.empty(transfer.parents.size, Index)
     _list_children(transfer.parents, family, children)
-    # Only the pages that get written take memory.
-    room = min(4 * len(A.values), size * (size + 1)) + 1
-    starts, columns, values = np.empty(size + 1, Index), np.empty(room, Index), np.empty(room)
-    work = (np.zeros(size + 1), np.full(size + 1, size, Index))
-    entries = _multiply(A, transfer.parents, (family, children), work, starts, columns, values)
-    return make_rows(starts, columns[:entries], values[:entries])
+    coarse = empty_rows(size, min(4 * len(A.values), size * (size + 3)) + 1)
+    work = (np.zeros(size + 1), np.full(size + 1, size, Index), np.empty(size + 2, Index))
+    _multiply(A, transfer.parents, (family, children), work, coarse)
+    return finished(coarse)
 
 
 @kernel
@@ -98,17 +96,14 @@ def _multiply(
     A: Rows,
     parents: np.ndarray,
     families: tuple[np.ndarray, np.ndarray],
-    work: tuple[np.ndarray, np.ndarray],
-    starts: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-) -> int:
-    """Each coarse row sums its children's rows into a dense vector. Returns the number of entries."""
-    (family, children), (totals, last_row) = families, work
-    size, count = len(starts) - 1, 0
+    work: tuple[np.ndarray, np.ndarray, np.ndarray],
+    coarse: Rows,
+) -> None:
+    """Each coarse row sums its children's rows into a dense vector, and lists the columns that they touch."""
+    (family, children), (totals, last_row, touched) = families, work
+    size, coarse.starts[0] = len(coarse.inverse), 0
     for row in range(size):
-        starts[row] = first = count
-        last_row[size] = row
+        last_row[size], count = row, 0
         for member in range(family[row], family[row + 1]):
             child = children[member]
             weight = 0.5 if parents[child, 0] == parents[child, 1] else 0.25
@@ -117,23 +112,25 @@ def _multiply(
                 for side in range(2):
                     column = parents[fine_column, side]
                     # Always write, and keep only what is new: a branch here would be mispredicted.
-                    columns[np.uint64(count)] = column
+                    touched[np.uint64(count)] = column
                     count += last_row[column] != row
                     last_row[column] = row
                     totals[column] += value
-        _sort(columns, first, count)
-        for entry in range(np.uint64(first), np.uint64(count)):
-            values[entry], totals[columns[entry]] = totals[columns[entry]], 0.0
-    starts[size] = count
-    return count
+        totals[size] = 0.0
+        _write_row(coarse, row, touched[:count], totals)
 
 
 @inline_kernel
-def _sort(columns: np.ndarray, first: int, end: int) -> None:
-    """By insertion: rows are short and nearly sorted."""
-    for entry in range(first + 1, end):
-        column, place = columns[np.uint64(entry)], entry
-        while place > first and columns[np.uint64(place - 1)] > column:
-            columns[np.uint64(place)] = columns[np.uint64(place - 1)]
-            place -= 1
-        columns[np.uint64(place)] = column
+def _write_row(A: Rows, row: int, touched: np.ndarray, totals: np.ndarray) -> None:
+    """Move the entries that are not zero from `totals` to the matrix."""
+    band = (totals[row - 1], totals[row], totals[row + 1])  # the last of `totals` is a zero
+    count = np.int64(A.starts[row])
+    for column in touched:
+        A.columns[np.uint64(count)], A.values[np.uint64(count)] = column, totals[column]
+        count += (column + 1 < row) & (totals[column] != 0)
+    middle, count = count + 1, count + 3
+    for column in touched:
+        A.columns[np.uint64(count)], A.values[np.uint64(count)] = column, totals[column]
+        count += (column > row + 1) & (totals[column] != 0)
+        totals[column] = 0.0
+    close_row(A, row, middle, count, band)

@@ -6,13 +6,13 @@ With no shift and a real right-hand side, this is the ordinary preconditioned me
 import numpy as np
 
 from parqmc.jit import inline_kernel, kernel, reduction_kernel
+from parqmc.lanes import both, load, to_complex
 from parqmc.matrices import Pencil
 from parqmc.solvers.cycle import Cycle, apply_cycle
-from parqmc.solvers.pairs import both, load, to_complex
 
 GAVE_UP, NEGATIVE_ENERGY = -1, -2
 
-# The two parts are the state's equation and the adjoint's, whose sizes depend on the user's units. So that the
+# The parts are the state's equation and the adjoint's, whose sizes depend on the user's units. So that the
 # larger cannot hide the smaller, each must also fall to this many tolerances of its own peak.
 _PART_SLACK = 1e3
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.jit import inline_kernel, kernel
+from parqmc.lanes import both, load, store, to_complex, to_pair
 from parqmc.matrices import Index
-from parqmc.solvers.envelope import Block, solve_in_place
-from parqmc.solvers.pairs import both, load, store
-from parqmc.solvers.rows import Rows, backward, correct, forward_from_zero, relax, subtract
+from parqmc.solvers.envelope import Block, get, put, solve_in_place
+from parqmc.solvers.rows import Rows, backward, correct, forward_from_zero, relaxed, subtract
+from parqmc.solvers.tiles import AREA, TILE, empty_tiles
 
 
 class Level(NamedTuple):
@@ -25,9 +26,11 @@ class Cycle(NamedTuple):
 
     levels: Level
     bounds: np.ndarray
-    """[level, array]: where each level starts in each array, and in `vectors`."""
+    """[level, array]: where each level starts in each array. In `vectors` it starts as in the first."""
     vectors: np.ndarray
-    """[4, :]: right-hand side, solution, residual and scratch, with one spare entry after each level."""
+    """[3, :]: right-hand side, solution and residual, with one spare entry after each level."""
+    parts: np.ndarray
+    """Scratch for exact solves."""
     smooth: bool
     """False leaves only the scaling by `A.inverse`."""
     sweeps: int
@@ -36,11 +39,16 @@ class Cycle(NamedTuple):
 
 def join(levels: Sequence[Level], smooth: bool = True, sweeps: int = 0) -> Cycle:
     arrays = [(*level.A, *level.block, level.parents) for level in levels]
-    lengths = [[0] * 11] + [[*map(len, each), len(each[0])] for each in arrays]
-    bounds = np.array(lengths).cumsum(axis=0)
-    joined = [np.concatenate(parts) for parts in zip(*arrays, strict=True)]
-    level = Level(Rows(*joined[:5]), Block(*joined[5:9]), joined[9])
-    return Cycle(level, bounds, np.zeros((4, len(joined[0])), complex), smooth, sweeps)
+    bounds = np.array([[0] * len(arrays[0]), *([*map(len, each)] for each in arrays)])
+    level = levels[0]
+    if len(levels) > 1:
+        bounds = bounds.cumsum(axis=0)
+        *first, tiles, parents = zip(*arrays, strict=True)
+        joined = [np.concatenate(parts) for parts in first]
+        block = Block(joined[5], joined[6], np.concatenate(tiles, out=empty_tiles(bounds[-1, 7] // AREA)))
+        level = Level(Rows(*joined[:5]), block, np.concatenate(parents))
+    vectors = np.zeros((3, len(level.A.starts)), complex)
+    return Cycle(level, bounds, vectors, np.empty(2 * (len(level.block.rows) + TILE)), smooth, sweeps)
 
 
 @inline_kernel
@@ -55,63 +63,58 @@ def _level(cycle: Cycle, depth: int) -> Level:
             A.values[i[3] : j[3]],
             A.inverse[i[4] : j[4]],
         ),
-        Block(
-            block.rows[i[5] : j[5]],
-            block.starts[i[6] : j[6]],
-            block.lower[i[7] : j[7]],
-            block.inverse[i[8] : j[8]],
-        ),
-        parents[i[9] : j[9]],
+        Block(block.rows[i[5] : j[5]], block.starts[i[6] : j[6]], block.tiles[i[7] : j[7]]),
+        parents[i[8] : j[8]],
     )
 
 
 @kernel
 def apply_cycle(cycle: Cycle) -> None:
     """vectors[1] = B·vectors[0] on the finest level, for a symmetric positive definite B ≈ A⁻¹."""
-    b, x, residual, scratch = cycle.vectors[0], cycle.vectors[1], cycle.vectors[2], cycle.vectors[3]
-    offsets, coarsest = cycle.bounds[:, 10], len(cycle.bounds) - 2
+    b, x, residual = cycle.vectors[0], cycle.vectors[1], cycle.vectors[2]
+    offsets, coarsest = cycle.bounds[:, 0], len(cycle.bounds) - 2
     if not cycle.smooth:
         for row in range(len(cycle.levels.A.inverse)):
             store(x, row, cycle.levels.A.inverse[row] * load(b, row))
         return
     for depth in range(coarsest + 1):
         level, here = _level(cycle, depth), offsets[depth]
-        if len(level.block.inverse) == len(level.A.inverse):
-            _solve_exactly(level.block, b[here:], x[here:], scratch)
+        if len(level.block.starts) and len(level.block.rows) == len(level.A.inverse):
+            _solve_exactly(level.block, b[here:], x[here:], cycle.parts)
             coarsest = depth - 1
             break
         forward_from_zero(level.A, b[here:], x[here:], residual[here:])
-        _correct_interface_before(level, cycle.sweeps, x[here:], residual[here:], scratch)
+        _correct_interface_before(level, cycle.sweeps, x[here:], residual[here:], cycle.parts)
         if depth < coarsest:
             _restrict(level.parents, residual[here:], b[offsets[depth + 1] : offsets[depth + 2]])
     for depth in range(coarsest, -1, -1):
         level, here = _level(cycle, depth), offsets[depth]
         _prolong(level.parents, x[offsets[depth + 1] :], x[here:])
-        _correct_interface_after(level, cycle.sweeps, b[here:], x[here:], scratch)
+        _correct_interface_after(level, cycle.sweeps, b[here:], x[here:], cycle.parts)
         backward(level.A, b[here:], x[here:])
 
 
 @inline_kernel
-def _solve_exactly(block: Block, b: np.ndarray, x: np.ndarray, scratch: np.ndarray) -> None:
+def _solve_exactly(block: Block, b: np.ndarray, x: np.ndarray, parts: np.ndarray) -> None:
     for i in range(len(block.rows)):
-        store(scratch, i, load(b, block.rows[i]))
-    solve_in_place(block, scratch)
+        put(parts, i, b[block.rows[i]])
+    solve_in_place(block, parts)
     for i in range(len(block.rows)):
-        store(x, block.rows[i], load(scratch, i))
+        x[block.rows[i]] = get(parts, i)
 
 
 @inline_kernel
 def _correct_interface_before(
-    level: Level, sweeps: int, x: np.ndarray, residual: np.ndarray, scratch: np.ndarray
+    level: Level, sweeps: int, x: np.ndarray, residual: np.ndarray, parts: np.ndarray
 ) -> None:
     """Remove the residual on the interface's unknowns, and update it elsewhere."""
     A, block, _ = level
-    if len(block.inverse):
+    if len(block.starts):
         for i in range(len(block.rows)):
-            store(scratch, i, load(residual, block.rows[i]))
-        solve_in_place(block, scratch)
+            put(parts, i, residual[block.rows[i]])
+        solve_in_place(block, parts)
         for i in range(len(block.rows)):
-            correct(A, block.rows[i], load(scratch, i), x, residual)
+            correct(A, block.rows[i], to_pair(get(parts, i)), x, residual)
         return
     for _sweep in range(sweeps):
         for row in block.rows:
@@ -120,21 +123,22 @@ def _correct_interface_before(
 
 @inline_kernel
 def _correct_interface_after(
-    level: Level, sweeps: int, b: np.ndarray, x: np.ndarray, scratch: np.ndarray
+    level: Level, sweeps: int, b: np.ndarray, x: np.ndarray, parts: np.ndarray
 ) -> None:
     """The adjoint of `_correct_interface_before`, when no residual is at hand."""
     A, block, _ = level
-    if len(block.inverse):
+    if len(block.starts):
         for i in range(len(block.rows)):
             row = block.rows[i]
-            store(scratch, i, subtract(load(b, row), A, A.starts[row], A.starts[Index(row + 1)], x))
-        solve_in_place(block, scratch)
+            put(parts, i, to_complex(subtract(load(b, row), A, A.starts[row], A.starts[Index(row + 1)], x)))
+        solve_in_place(block, parts)
         for i in range(len(block.rows)):
-            store(x, block.rows[i], load(x, block.rows[i]) + load(scratch, i))
+            x[block.rows[i]] += get(parts, i)
         return
     for _sweep in range(sweeps):
         for i in range(len(block.rows) - 1, -1, -1):
-            relax(A, block.rows[i], b, x)
+            row = block.rows[i]
+            store(x, row, relaxed(A, row, b, x, load(x, row + 1)))
 
 
 @inline_kernel

@@ -18,7 +18,7 @@ _INNER_TOLERANCE = 1e-8
 # Coarser levels only give a start, which their own mesh error spoils by more than this.
 _COARSE_TOLERANCE = 1e-4
 _COARSEST = 150
-# Updates carry errors in proportion to the largest control so far: once ‖u‖² is this share of that, start anew.
+# Updates carry errors in proportion to the largest control so far: at this share of its ‖u‖², start anew.
 _SHRUNK = 1e-3
 
 

@@ -34,8 +34,8 @@ class LinearSolver:
         self, pencil: Pencil, hierarchy: Hierarchy, settings: SolverSettings, shift: float = 0.0
     ) -> None:
         self._pencil, self._shift, self._tolerance = pencil, float(shift), settings.tolerance
-        self._size = len(pencil.starts) - 1
-        self._cycle = build_cycle(shifted_rows(pencil, shift), hierarchy, settings)
+        self._size, self._multilevel = len(pencil.starts) - 1, settings.multilevel
+        self._cycle = build_cycle(shifted_rows(pencil, self._shift, settings.multilevel), hierarchy, settings)
         self._limit = settings.max_iterations or (1000 if settings.multilevel else 1000 + 2 * self._size)
 
     def solve(self, rhs: np.ndarray, tolerance: float | None = None) -> LinearSolution:
@@ -43,7 +43,9 @@ class LinearSolver:
         tolerance = float(tolerance or self._tolerance)
         self._cycle.vectors[0, : self._size] = rhs
         vectors = np.zeros((3, self._size), complex)
-        iterations = cocg(self._pencil, self._shift, self._cycle, vectors, tolerance, self._limit)
+        # With one level the residual is smooth, and so stands for about ten times the error of a cycle's.
+        goal = tolerance / 10 if len(self._cycle.bounds) == 2 and self._multilevel else tolerance
+        iterations = cocg(self._pencil, self._shift, self._cycle, vectors, goal, self._limit)
         real = not self._shift and not np.iscomplexobj(rhs)
         return self._checked(vectors[0].real.copy() if real else vectors[0], iterations, tolerance)
 

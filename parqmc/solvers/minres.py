@@ -10,10 +10,10 @@ equation. With σ the shift and M_I the mass matrix of the rest of the domain, i
 import numpy as np
 
 from parqmc.jit import kernel, reduction_kernel
+from parqmc.lanes import both, load, store, to_complex
 from parqmc.matrices import Pencil
 from parqmc.solvers.cocg import GAVE_UP
 from parqmc.solvers.cycle import Cycle, apply_cycle
-from parqmc.solvers.pairs import both, load, store, to_complex
 
 
 @kernel

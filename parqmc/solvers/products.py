@@ -15,7 +15,7 @@ def times(pencil: Pencil, values: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 def squared_norm(pencil: Pencil, x: np.ndarray) -> float:
     """xᵀMx: the square of the function's L² norm."""
-    return max(dot(x, times(pencil, pencil.M, x)), 0.0)
+    return max(_quadratic_form(pencil, np.ascontiguousarray(x)), 0.0)
 
 
 @reduction_kernel
@@ -24,6 +24,19 @@ def dot(x: np.ndarray, y: np.ndarray) -> float:
     total = 0.0
     for i in range(len(x)):
         total += x[i] * y[i]
+    return total
+
+
+@kernel
+def _quadratic_form(pencil: Pencil, x: np.ndarray) -> float:
+    """M is symmetric, so the entries left of the diagonal count twice and the rest are not read."""
+    total = 0.0
+    for row in range(len(x)):
+        entry, left = np.uint64(pencil.starts[row]), 0.0
+        while pencil.columns[entry] < row:
+            left += pencil.M[entry] * x[pencil.columns[entry]]
+            entry += np.uint64(1)
+        total += x[row] * (2 * left + pencil.M[entry] * x[row])
     return total
 
 

@@ -16,6 +16,8 @@ class SolverSettings:
     interface_correction: InterfaceCorrection = "auto"
     max_iterations: int = 0
     """Of each conjugate-gradient solve; 0 leaves it to the preconditioner."""
+    proven_penalties: bool = False
+    """The penalties are known to suffice but at a rare cut, whose few unstable modes then are no error."""
 
     @property
     def multilevel(self) -> bool:

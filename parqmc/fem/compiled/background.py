@@ -1,12 +1,13 @@
 """All that the kernels need to know of the background mesh. It does not depend on ω, and is built once."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parqmc.fem.mesh import Mesh
 from parqmc.jit import inline_kernel, kernel
+from parqmc.lanes import load_quad
 from parqmc.matrices import Index
 
 NO_CELL = np.iinfo(Index).max
@@ -18,7 +19,7 @@ class Background(NamedTuple):
     points: np.ndarray
     cells: np.ndarray
     gradients: np.ndarray
-    """[shape, vertex, axis] of the barycentric coordinates; see `shape_of`."""
+    """[shape, axis, quad] of the barycentric coordinates; see `shape_of`."""
     volumes: np.ndarray
     sizes: np.ndarray
     across: np.ndarray
@@ -46,11 +47,13 @@ def build_background(mesh: Mesh) -> Background:
     _find_cell_links(cells, link_starts, link_ends, cell_links)
     shapes = slice(mesh.distinct_cells)
     sizes = np.abs(np.linalg.det(mesh.spans(shapes))) ** (1 / dimension)
+    gradients = np.zeros((len(sizes), dimension, 4))
+    gradients[:, :, : dimension + 1] = mesh.gradients(shapes).transpose(0, 2, 1)
     return Background(
         axes=tuple(range(dimension)),
         points=mesh.points,
         cells=cells,
-        gradients=np.ascontiguousarray(mesh.gradients(shapes)),
+        gradients=gradients,
         volumes=sizes**dimension / math.factorial(dimension),
         sizes=sizes,
         across=across,
@@ -64,6 +67,12 @@ def build_background(mesh: Mesh) -> Background:
 def shape_of(background: Background, cell: int) -> np.uint32:
     """Cells that are translates of each other share their geometry: a grid stores only 2 or 6 shapes."""
     return Index(Index(cell) % Index(len(background.volumes)))
+
+
+@inline_kernel
+def gradient_along(background: Background, shape: int, axis: int) -> Any:
+    """The quad of ∂λ/∂x_axis."""
+    return load_quad(background.gradients, 4 * (len(background.axes) * shape + axis))
 
 
 @inline_kernel

@@ -5,14 +5,14 @@ import numpy as np
 from parqmc.fem.compiled import forms
 from parqmc.fem.compiled.background import build_background
 from parqmc.fem.compiled.integrals import Integrals
-from parqmc.fem.compiled.pieces import Domain, find_box_facets
+from parqmc.fem.compiled.pieces import Domain, Pieces, find_box_facets
 from parqmc.fem.compiled.rules import simplex_rule
 from parqmc.fem.compiled.system import CompiledSystem
 from parqmc.fem.compiled.unknowns import gather, number_unknowns
 from parqmc.fem.level_set import LevelSet
 from parqmc.fem.mesh import Mesh
 from parqmc.fem.problem import Discretization, Problem
-from parqmc.matrices import Hierarchy, Index
+from parqmc.matrices import Hierarchy
 
 
 class CompiledEngine:
@@ -24,8 +24,8 @@ class CompiledEngine:
         self._mesh, self._discretization = mesh, discretization
         self._background = background = build_background(mesh)
         self._level_set = LevelSet(mesh, problem)
-        self._integrals = Integrals(mesh, background, problem)
-        self._box_facets = find_box_facets(background) if problem.clip_to_box else np.empty((2, 0), Index)
+        self._integrals = Integrals(mesh, problem)
+        self._box_facets = find_box_facets(background) if problem.clip_to_box else []
         self._sums = forms.Sums(
             np.empty((mesh.points.shape[1], 4)),
             np.empty((len(background.link_ends), 2)),
@@ -35,32 +35,37 @@ class CompiledEngine:
     def assemble(self, omega: np.ndarray) -> CompiledSystem:
         domain = Domain(self._background, self._level_set(omega), self._box_facets)
         unknowns = number_unknowns(domain, self._sums)
-        target_squared = self._add_domain(domain, omega)
-        self._add_boundary(domain, omega)
+        target_squared = self._add_whole_cells(domain, omega) if len(domain.whole) else 0.0
+        for cut in domain.chunks(domain.cut):
+            target_squared += self._add_cut_cells(domain, cut, omega)
+        for pieces in domain.box_pieces():
+            self._add_boundary(pieces, omega)
         pencil, (d, b) = gather(self._background, unknowns, self._sums)
         hierarchy = Hierarchy(unknowns.vertices.view(np.int32), unknowns.interface, self._mesh.parents)
         return CompiledSystem(
             self._mesh, domain.phi, pencil, d, b, target_squared, hierarchy, domain, unknowns.numbers
         )
 
-    def _add_domain(self, domain: Domain, omega: np.ndarray) -> float:
-        integrals, target_squared = self._integrals, 0.0
-        if len(domain.whole):
-            loads, material = integrals.whole_loads(domain, omega), integrals.whole_material(domain, omega)
-            target_squared += forms.add_whole_cells(
-                self._background, domain.whole, loads, material, self._sums
-            )
-        for pieces in domain.pieces(domain.cut):
-            loads, material = integrals.loads(pieces, omega).T, integrals.material(pieces, omega)
-            target_squared += forms.add_pieces(self._background, pieces, loads, material, self._sums)
+    def _add_whole_cells(self, domain: Domain, omega: np.ndarray) -> float:
+        loads, material = (
+            self._integrals.whole_loads(domain, omega),
+            self._integrals.whole_material(domain, omega),
+        )
+        return forms.add_whole_cells(self._background, domain.whole, loads, material, self._sums)
+
+    def _add_cut_cells(self, domain: Domain, cut: np.ndarray, omega: np.ndarray) -> float:
+        """All three terms of one chunk, while its sums are in the cache."""
+        background, pieces = self._background, domain.inside(cut)
+        loads, material = self._integrals.loads(pieces, omega).T, self._integrals.material(pieces, omega)
+        target_squared = forms.add_pieces(background, pieces, loads, material, self._sums)
+        self._add_boundary(domain.interface(cut), omega)
+        forms.add_ghost_penalty(
+            background, cut, domain.masks, float(self._discretization.ghost_penalty), self._sums
+        )
         return target_squared
 
-    def _add_boundary(self, domain: Domain, omega: np.ndarray) -> None:
-        chosen, rule = self._discretization, simplex_rule(domain.dimension - 1)
+    def _add_boundary(self, pieces: Pieces, omega: np.ndarray) -> None:
+        chosen, rule = self._discretization, simplex_rule(self._mesh.dimension - 1)
         penalties = (float(chosen.nitsche), float(chosen.neumann_penalty))
-        for pieces in domain.boundary_pieces():
-            data = self._integrals.on_boundary(pieces, omega)
-            forms.add_boundary(self._background, pieces, rule, data, penalties, self._sums)
-        forms.add_ghost_penalty(
-            self._background, domain.cut, domain.masks, float(chosen.ghost_penalty), self._sums
-        )
+        data = self._integrals.on_boundary(pieces, omega)
+        forms.add_boundary(self._background, pieces, rule, data, penalties, self._sums)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parqmc.fem.compiled.background import Background
 from parqmc.fem.compiled.pieces import Domain, Pieces
 from parqmc.fem.compiled.rules import simplex_rule
 from parqmc.fem.data import Data, require_positive
 from parqmc.fem.mesh import Mesh
 from parqmc.fem.problem import NORMALS, Problem
-from parqmc.jit import kernel
+from parqmc.jit import inline_kernel, kernel
+from parqmc.lanes import load_octet, octet_of, store, total
 
 Means = Callable[[Pieces, np.ndarray], np.ndarray]
 """(pieces, ω) → [piece, column]: means over each piece, where μ are its own barycentric coordinates."""
@@ -19,17 +19,17 @@ Means = Callable[[Pieces, np.ndarray], np.ndarray]
 class Integrals:
     """The means of one problem's data that the forms need."""
 
-    def __init__(self, mesh: Mesh, background: Background, problem: Problem) -> None:
+    def __init__(self, mesh: Mesh, problem: Problem) -> None:
         def data(*names: str, inputs: tuple[str, ...] = ()) -> Data:
             formulas = {f"problem.{name}": getattr(problem, name) for name in names}
             return Data(mesh, formulas, problem.parameters, inputs)
 
-        self._background = background
         self._loads = data("source", "target")
         self._material = data("diffusion", "reaction")
-        self._boundary = data(
-            "neumann_where", "dirichlet", "neumann", "diffusion", inputs=NORMALS[: mesh.dimension]
-        )
+        names = ("neumann_where", "dirichlet", "neumann", "diffusion")
+        self._with_normals = any(getattr(problem, name).variables.intersection(NORMALS) for name in names)
+        self._boundary = data(*names, inputs=NORMALS[: mesh.dimension * self._with_normals])
+        self._dimension = mesh.dimension
         self._varying_diffusion = problem.diffusion.constant is None
         points, weights = simplex_rule(mesh.dimension)
         self._weights = weights
@@ -44,25 +44,26 @@ class Integrals:
 
     def loads(self, pieces: Pieces, omega: np.ndarray) -> np.ndarray:
         """Columns: f·μ_k, then y_d·μ_k, then y_d²."""
-        points = quadrature_points(self._background, pieces)
-        values = self._loads(points, omega).reshape(2, len(self._weights), -1)
-        means = np.empty((2 * len(self._linear) + 1, values.shape[2]))
-        _combine(self._linear, values, means[:-1].reshape(2, len(self._linear), -1))
-        _mean_square(self._weights, values[1], means[-1])
+        points = quadrature_points(pieces)
+        values, means = (
+            self._loads.program(points, omega),
+            np.empty((2 * len(self._linear) + 1, len(pieces.cells))),
+        )
+        if not _load_means(self._linear, self._weights, values, means):
+            self._loads.mend(values, points, omega)
+            _load_means(self._linear, self._weights, values, means)
         return means.T
 
     def material(self, pieces: Pieces, omega: np.ndarray) -> np.ndarray:
         """Columns: a, c, then c·μ_k·μ_l. A single row stands for all pieces."""
         if self._uniform_material is not None:
             return self._uniform_material
-        points = quadrature_points(self._background, pieces)
+        points = quadrature_points(pieces)
         values = self._material(points, omega)
         require_positive("problem.diffusion", values[0], points)
         require_positive("problem.reaction", values[1], points, or_zero=True)
-        values = values.reshape(2, 1, len(self._weights), -1)
-        means = np.empty((1 + len(self._quadratic), values.shape[3]))
-        _combine(self._quadratic[:1], values[0], means[None, :1])
-        _combine(self._quadratic, values[1], means[None, 1:])
+        means = np.empty((1 + len(self._quadratic), len(pieces.cells)))
+        _material_means(self._quadratic, values, means)
         if self._material_is_uniform:
             self._uniform_material = means[:, :1].T.copy()
             return self._uniform_material
@@ -78,15 +79,15 @@ class Integrals:
 
     def on_boundary(self, pieces: Pieces, omega: np.ndarray) -> np.ndarray:
         """[datum, point, piece] of whether this is Γ_N, g_D, g_N and a."""
-        inputs = quadrature_points(self._background, pieces, with_normals=True)
+        inputs = quadrature_points(pieces, self._with_normals)
         values = self._boundary.program(inputs, omega)
-        if not np.isfinite(values).all():
+        if not _all_finite(values):
             # Each of g_D and g_N may be anything where the other holds.
             self._boundary.mend(values[:1], inputs, omega)
             values[1, values[0] != 0] = values[2, values[0] == 0] = 0.0
             self._boundary.mend(values, inputs, omega)
         if self._varying_diffusion:
-            require_positive("problem.diffusion", values[3], inputs[: len(inputs) // 2])
+            require_positive("problem.diffusion", values[3], inputs[: self._dimension])
         return values.reshape(4, -1, len(pieces.cells))
 
 
@@ -103,59 +104,74 @@ class WholeCells:
 
     def __call__(self, domain: Domain, omega: np.ndarray) -> np.ndarray:
         """[cell, column], valid in the rows of the domain's whole cells."""
-        known = self._known.take(domain.whole)
-        if not known.all():
-            for pieces in domain.pieces(domain.whole[~known]):
+        if not _all_known(self._known, domain.whole):
+            for pieces in domain.pieces(domain.whole[~self._known[domain.whole]]):
                 self._table[pieces.cells] = self._means(pieces, omega)
                 self._known[pieces.cells] = not self._random
         return self._table
 
 
-def quadrature_points(background: Background, pieces: Pieces, with_normals: bool = False) -> np.ndarray:
+def quadrature_points(pieces: Pieces, with_normals: bool = False) -> np.ndarray:
     """The coordinates, then the normals, of each point of the rule on all pieces: (rows, points·pieces)."""
-    dimension, (count, corners, _) = len(background.axes), pieces.corners.shape
-    rule = simplex_rule(corners - 1)
-    coordinates = np.empty((dimension, corners, count))
-    _corner_coordinates(background, pieces, coordinates)
-    points = np.empty((dimension * (1 + with_normals), len(rule.weights), count))
-    _combine(rule.points, coordinates, points[:dimension])
+    dimension, corners, _ = pieces.coordinates.shape
+    rule, count = simplex_rule(corners - 1), len(pieces.cells)
+    points = np.empty((dimension * (1 + with_normals), len(rule.weights) * count))
+    _interpolate(rule.points, pieces.coordinates, count, points)
     if with_normals:
-        points[dimension:] = pieces.normals.T[:, None]
-    return points.reshape(len(points), -1)
+        points[dimension:] = np.tile(pieces.normals.T, len(rule.weights))
+    return points
 
 
 @kernel
-def _corner_coordinates(background: Background, pieces: Pieces, coordinates: np.ndarray) -> None:
-    dimension = len(background.axes)
-    for piece in range(len(pieces.cells)):
-        vertices = background.cells[pieces.cells[piece]]
-        for corner in range(pieces.corners.shape[1]):
-            for axis in range(dimension):
-                total = 0.0
-                for a in range(dimension + 1):
-                    total += pieces.corners[piece, corner, a] * background.points[axis, vertices[a]]
-                coordinates[axis, corner, piece] = total
+def _interpolate(rule: np.ndarray, coordinates: np.ndarray, count: int, points: np.ndarray) -> None:
+    for axis in range(len(coordinates)):
+        _combine(rule, coordinates[axis], coordinates.shape[2], count, points[axis])
 
 
 @kernel
-def _combine(matrix: np.ndarray, rows: np.ndarray, products: np.ndarray) -> None:
-    """products[i] = matrix @ rows[i]. Unlike in BLAS, a column's bits do not depend on where it stands."""
-    for block in range(len(rows)):
+def _load_means(linear: np.ndarray, weights: np.ndarray, values: np.ndarray, means: np.ndarray) -> bool:
+    """Returns whether all are finite."""
+    count, corners = means.shape[1], len(linear)
+    _combine(linear, values[0], count, count, means)
+    _combine(linear, values[1], count, count, means[corners:])
+    for piece in range(0, count, 8):
+        squares = octet_of(0.0)
+        for point in range(len(weights)):
+            target = load_octet(values[1], count * point + piece)
+            squares += weights[point] * target * target
+        store(means[2 * corners], piece, squares)
+    return _all_finite(means)
+
+
+@kernel
+def _material_means(quadratic: np.ndarray, values: np.ndarray, means: np.ndarray) -> None:
+    _combine(quadratic[:1], values[0], means.shape[1], means.shape[1], means)
+    _combine(quadratic, values[1], means.shape[1], means.shape[1], means[1:])
+
+
+@inline_kernel
+def _combine(matrix: np.ndarray, rows: np.ndarray, stride: int, count: int, products: np.ndarray) -> None:
+    """products = matrix @ rows, for `count` columns. Unlike in BLAS, no bit depends on a column's place."""
+    for piece in range(0, count, 8):
         for i in range(matrix.shape[0]):
-            product = products[block, i]
-            for piece in range(len(product)):
-                product[piece] = 0.0
+            product = octet_of(0.0)
             for j in range(matrix.shape[1]):
-                factor, row = matrix[i, j], rows[block, j]
-                for piece in range(len(product)):
-                    product[piece] += factor * row[piece]
+                product += matrix[i, j] * load_octet(rows, stride * j + piece)
+            store(products, count * i + piece, product)
 
 
 @kernel
-def _mean_square(weights: np.ndarray, values: np.ndarray, means: np.ndarray) -> None:
-    for piece in range(len(means)):
-        means[piece] = 0.0
-    for point in range(len(weights)):
-        weight, row = weights[point], values[point]
-        for piece in range(len(means)):
-            means[piece] += weight * row[piece] * row[piece]
+def _all_finite(values: np.ndarray) -> bool:
+    """Their number is a multiple of eight."""
+    zeros = octet_of(0.0)
+    for first in range(0, values.size, 8):
+        zeros += 0.0 * load_octet(values, first)
+    return total(zeros) == 0
+
+
+@kernel
+def _all_known(known: np.ndarray, cells: np.ndarray) -> bool:
+    found = True
+    for i in range(len(cells)):
+        found &= known[cells[i]]
+    return found

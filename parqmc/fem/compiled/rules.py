@@ -8,7 +8,7 @@ import numpy as np
 
 _GAUSS = 0.5 - 0.5 * 0.6**0.5
 
-# By dimension, (weight, barycentric point) for each orbit: Gauss's 3, Dunavant's 6 and Walkington's 14 points.
+# By dimension, each orbit's (weight, barycentric point): Gauss's 3, Dunavant's 6 and Walkington's 14 points.
 _ORBITS = {
     1: [(4 / 9, (0.5, 0.5)), (5 / 18, (_GAUSS, 1 - _GAUSS))],
     2: [

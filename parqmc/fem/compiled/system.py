@@ -30,7 +30,7 @@ class CompiledSystem(CutSystem):
         coefficients, boundary = np.ascontiguousarray(coefficients, float), region is Region.BOUNDARY
         rule = simplex_rule(dimension - boundary)
         for pieces in self.domain.boundary_pieces() if boundary else self._domain_pieces():
-            points = quadrature_points(background, pieces, with_normals=boundary)
+            points = quadrature_points(pieces, with_normals=boundary)
             corners = np.empty((len(coefficients), *pieces.corners.shape[1::-1]))
             _corner_values(background, pieces, self.numbers, coefficients, corners)
             yield PointValues(
@@ -75,8 +75,10 @@ class CompiledSystem(CutSystem):
         return list(self._domain_pieces())
 
     def _gradients(self, pieces: Pieces, coefficients: np.ndarray) -> np.ndarray:
-        basis = self.domain.background.gradients[pieces.cells % self.mesh.distinct_cells]
-        return np.einsum("fna,nad->fdn", coefficients[:, self.numbers[self.mesh.cells[pieces.cells]]], basis)
+        basis = self.domain.background.gradients[
+            pieces.cells % self.mesh.distinct_cells, :, : self.mesh.dimension + 1
+        ]
+        return np.einsum("fna,nda->fdn", coefficients[:, self.numbers[self.mesh.cells[pieces.cells]]], basis)
 
 
 @kernel

@@ -50,7 +50,6 @@ def _number(
 ) -> int:
     """A vertex is active if it is inside or belongs to a cut cell."""
     for cell in bordering:
-        sums.cells[cell, 0] = sums.cells[cell, 1] = 0.0
         for a in range(len(background.axes) + 1):
             interface[background.cells[cell, a]] = True
     dofs = 0
