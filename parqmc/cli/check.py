@@ -164,8 +164,6 @@ def _forecast_rows(forecast: dict[str, Any]) -> dict[str, str]:
     else:
         times = f"{format_duration(shortest)} to {format_duration(longest)}"
         work = f"at least {fewest:,} samples, {times} on one core"
-    if forecast["pilot_status"] == "budget-spent":
-        work += "; it will stop short of the tolerance"
     levels = f", with {forecast['levels']} meshes" if forecast["levels"] > 1 else ""
     return {
         "a sample": f"{1000 * forecast['seconds_per_sample']:,.1f} ms on this mesh",

@@ -86,6 +86,8 @@ def polygon(*coordinates: Expression) -> Expression:
     corners = [here for here, there in zip(corners, corners[1:] + corners[:1], strict=True) if here != there]
     if len(corners) < 3:
         raise InputError("it needs three different corners")
+    if any(abs(coordinate.constant or 0) > 1e100 for coordinate in coordinates):
+        raise InputError("its coordinates must be below 1e100")
     if all(coordinate.constant is not None for coordinate in coordinates):
         check_loops([np.array([[x.constant, y.constant] for x, y in corners])])
     nearest, inside = None, number(0)

@@ -65,6 +65,11 @@ def check_job(job: Job) -> Findings:
             findings.forecast = forecast(job, model, memory)
         except SampleError as error:
             findings.failures.append(Failure(Trial("one of the first samples", job.medians[:0]), str(error)))
+    if findings.forecast and findings.forecast.pilot_status == "budget-spent":
+        findings.warnings.append(
+            "the campaign will stop short of its tolerance. Loosen that, or raise sampling.max_samples or "
+            "sampling.max_levels."
+        )
     return findings
 
 

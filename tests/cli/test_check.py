@@ -97,6 +97,11 @@ def test_idle_parameters_and_short_expansions_are_named(check):
     assert short.startswith("random_fields.edge: its 5 terms hold only")
 
 
+def test_a_tolerance_out_of_reach_is_foreseen(check):
+    (warning,) = check("sampling.tolerance=1e-12", "sampling.max_samples=128")["warnings"]
+    assert "will stop short of its tolerance" in warning
+
+
 def test_a_job_with_no_parameters(check):
     found = check("parameters=unset", "geometry.level_set=circle(0, 0, 1)")
     assert (found["ok"], found["trials"]) == (True, 1)

@@ -99,6 +99,7 @@ def test_pasted_text_is_the_same_formula(pasted, typed):
         ("circle(0, 0, -1)", "radius must be positive"),
         ("rectangle(0, 0, 2, 1, 0.6)", "half of its shortest side"),
         ("polygon((0, 0), (2, 2), (2, 0), (0, 2))", "itself at (1, 1)"),
+        ("polygon((0, 0), (1e308, 0), (0, 1e308))", "below 1e100"),
         ("rotate(x, 45)", "write 45°"),
         ("__import__(x)", "unknown function"),
         ("x.real", "cannot be used"),
