@@ -102,7 +102,7 @@ def window_around(section: Section, vertices: np.ndarray) -> np.ndarray:
 
 
 def with_margin(bounds: np.ndarray) -> np.ndarray:
-    """The rectangle with a margin: a wide one beside a thin part, so that titles and colour bars have room."""
+    """With a margin: a wide one beside a thin part, so that titles and colour bars have room."""
     width, height = sides = np.ptp(bounds, axis=1)
     wanted = np.array([max(width, height / _TALLEST), max(height, width * _FLATTEST)])
     return bounds + np.outer((wanted - sides) / 2 + 0.02 * sides.max(), [-1, 1])

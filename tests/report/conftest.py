@@ -65,7 +65,9 @@ def campaign(tmp_path_factory, small_job):
         "unstarted": job({}, time_limit=0),
         "failed": job({"parameters.R": {"low": 2, "high": 3}}),
         "ishigami": model(ishigami, dict.fromkeys("abc", ANGLE), {"points": 64}),
-        "levels": model(on_levels, {"a": UNIT}, {"multilevel": True, "points": 128}, order=2),
+        "levels": model(
+            on_levels, {"a": UNIT}, {"multilevel": True, "points": 128, "max_levels": 4}, order=2
+        ),
         "hundred": model(
             lambda omega: omega @ np.arange(100) ** 8.0, {f"p{k}": UNIT for k in range(100)}, {"points": 32}
         ),
