@@ -8,7 +8,14 @@ import typer
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import print_json
 from parqmc.cli.progress import Progress
-from parqmc.cli.study_output import CsvOption, PlotOption, check_plot_name, write_csv, write_plot
+from parqmc.cli.study_output import (
+    CsvOption,
+    PlotOption,
+    check_csv_name,
+    check_plot_name,
+    write_csv,
+    write_plot,
+)
 
 if TYPE_CHECKING:
     from parqmc.campaign.results import Results
@@ -57,6 +64,7 @@ def command(
         check_plot_name(plot_points)
         with announcing_compilation(progress.compiling):
             loaded = load_job(job, overrides or [])
+        check_csv_name(csv, loaded)
         return loaded, rule_jobs(loaded, rules or [], points)
 
     with Progress() as progress:

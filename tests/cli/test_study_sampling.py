@@ -51,6 +51,7 @@ def test_two_ranks_give_the_same_study(cli, cli_process, disc):
     [
         (("--points", "100"), "power of 2"),
         (("--points", "0"), "power of 2"),
+        (("--csv", "job.toml"), "End it in .csv"),
         (("--rule", "halton"), "Choose from monte-carlo"),
         (("--plot-points", "points.doc"), ".png"),
     ],

@@ -98,8 +98,9 @@ def test_a_mesh_error_just_below_the_tolerance_does_not_spend_the_budget():
     model = with_error(lambda h: 0.02 * h)
     mesh_error = 1.25 * 1.5 * 0.02 / 8
     planner = multilevel(model, tolerance=mesh_error * 1.00001, max_levels=4)
-    assert figures(planner)["mesh_error"] == pytest.approx(mesh_error, rel=0.05)
-    assert planner.estimates().samples < 2000
+    assert figures(planner)["mesh_error"] == pytest.approx(mesh_error, rel=1e-3)
+    assert planner.verdict == "budget-spent"
+    assert planner.estimates().samples < planner.settings.max_samples / 10
 
 
 @pytest.mark.parametrize("levels", [1, 2])
