@@ -131,11 +131,11 @@ def live_run(launcher: Sequence[str], job: Path, folder: Path, *options: str) ->
 
 
 def run_and_kill(
-    launcher: Sequence[str], job: Path, folder: Path, victim: str, chance: random.Random
+    launcher: Sequence[str], job: Path, folder: Path, victim: str, chance: random.Random, checkpoints: int
 ) -> bool:
-    """Kill a run at a random moment. False if it finished first."""
+    """Kill a run at a random moment within about so many checkpoints. False if it finished first."""
     with live_run(launcher, job, folder) as run:
-        run.wait_for_checkpoints(chance.randint(1, 8))
+        run.wait_for_checkpoints(chance.randint(1, checkpoints))
         time.sleep(chance.uniform(0, 0.06))
         killed, status = run.kill(victim), run.wait()
     if status != 0 and not killed:
@@ -153,7 +153,7 @@ def soak(kills: int = 100, seed: int = 0) -> str:
             folder, ranks, campaigns = Path(scratch, str(campaigns)), chance.randint(2, 3), campaigns + 1
             while done.total() < kills:
                 victim, ranks = chance.choice(VICTIMS), 5 - ranks
-                if not run_and_kill(mpirun(ranks), job, folder, victim, chance):
+                if not run_and_kill(mpirun(ranks), job, folder, victim, chance, checkpoints=40):
                     break
                 done[victim] += 1
             different += _finish(job, folder) != expected or (folder / "damaged").exists()

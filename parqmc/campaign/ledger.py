@@ -18,6 +18,8 @@ from parqmc.sampling.plan import Planner
 _COPIES_IN_MEMORY = 3
 """Of each sample on rank 0, at worst: the table, its rows without the gaps, and the image of the file."""
 
+_BEFORE_PROBES = 1024
+
 
 class Ledger:
     def __init__(self, job: SamplingJob, planner: Planner, quantities: int, memory: int) -> None:
@@ -72,7 +74,7 @@ class Ledger:
         self.feed_planner()
 
     def missing(self) -> list[Span]:
-        """What the plan wants and we lack. A sample is solved again if only its fields were lost."""
+        """What to solve next, if anything. A sample is solved again if only its fields were lost."""
         self._make_room()
         spans = []
         for table, wanted in zip(self.tables, self.planner.wanted, strict=False):
@@ -82,7 +84,14 @@ class Ledger:
                 spans += [Span(0, start, stop, fields=True) for start, stop in true_ranges(~covered)]
                 lacking &= covered
             spans += [Span(table.level, start, stop) for start, stop in true_ranges(lacking)]
-        return spans
+        return self._probes_early(spans)
+
+    def _probes_early(self, spans: list[Span]) -> list[Span]:
+        """Cut a long round in two, so that the mesh error is known long before its end."""
+        if all(self.counts_as_sample(span.level) for span in spans):
+            return spans
+        heads = (span if span.level else span._replace(stop=min(span.stop, _BEFORE_PROBES)) for span in spans)
+        return [span for span in heads if span.size > 0]
 
     def record(self, batch: Batch, reply: Reply) -> int:
         """Take a reply, and return how many of the batch's samples it settles."""

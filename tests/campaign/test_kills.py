@@ -36,7 +36,7 @@ def unbroken(job):
 def test_a_multilevel_campaign_with_fields_survives_a_kill_of_each_process(job, unbroken, mpirun, tmp_path):
     folder, chance, saved = tmp_path / "results", random.Random(4), [0]
     for victim, ranks in zip(VICTIMS, (2, 3, 2), strict=True):
-        assert run_and_kill(mpirun(ranks), job, folder, victim, chance)
+        assert run_and_kill(mpirun(ranks), job, folder, victim, chance, checkpoints=5)
         saved.append(open_results(folder).summary["samples"])
     assert saved == sorted(saved)
     results = finish_here(job, folder)

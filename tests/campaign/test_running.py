@@ -122,6 +122,13 @@ def test_a_signal_saves_all_that_was_computed(tmp_path, number):
     assert result_bits(resumed) == result_bits(run_toy(None, changes))
 
 
+def test_a_long_campaign_that_is_stopped_early_knows_its_mesh_error():
+    changes = {"sampling.points": 2**16, "sampling.mesh_error": True}
+    summary = run_toy(None, changes, signalling(signal.SIGUSR1, at=2000)).summary
+    assert summary["status"] == "stopped"
+    assert summary["quantities"]["growth"]["mesh_error"] == pytest.approx(0.075, rel=0.1)
+
+
 def test_the_time_limit_breaks_out_of_an_endless_sample(tmp_path):
     model = Toy(lambda omega, level: model.calls == 5 and time.sleep(3600))
     stopped = run_toy(tmp_path, model=model, time_limit=1.0).summary
