@@ -76,6 +76,6 @@ def _finish(axes: Axes, title: str, x_label: str) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
         label_powers(axis)
-        if high < 100 * low:
+        if high < 40 * low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))

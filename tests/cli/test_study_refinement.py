@@ -1,6 +1,8 @@
 """`parqmc study convergence` and `parqmc study preconditioners`"""
 
 import csv
+import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -112,3 +114,20 @@ def test_the_table_never_overwrites_the_job_or_its_files(cli, study, name, messa
     before = Path(name).read_text()
     assert message in cli("study", study, "job.toml", "--csv", name, status=2).stderr
     assert Path(name).read_text() == before
+
+
+@pytest.mark.ngsxfem
+def test_the_commands_of_the_papers_page_give_its_coarsest_rows(cli, root):
+    Path("jobs").symlink_to(root / "jobs")
+    page = (root / "docs" / "paper.md").read_text("utf-8")
+    blocks = re.findall(r"```sh\nparqmc (study .* jobs/(?:disc|ball|gasket).*)\n```\n\n((?:\|.*\n)+)", page)
+    assert len(blocks) == 6
+    for command, table in blocks:
+        if "convergence" in command:
+            for level in cli(*shlex.split(command), "--levels", 2, "--json").json["levels"]:
+                error = f"{level['errors']['state_l2']:.2e}".replace("e-0", "e-")
+                assert f"| {level['dofs']:,} | {error} |" in table
+        else:
+            multigrid = cli(*shlex.split(command), "--levels", 1, "--json").json["trials"][-1]
+            assert f"| ours | {multigrid['dofs']:,} |" in table
+            assert f"| {multigrid['iterations']} ({multigrid['condition']:.2f}) |" in table

@@ -189,7 +189,9 @@ def test_slivers_and_vertex_hits_hardly_move_the_iteration_count(engine, level_s
     for share in (-1e-9, 0, 1e-13, 1e-9, 1e-3, 0.1, 0.5):
         system = model.assemble(np.array([1 + share / 8]))
         counts.append(
-            LinearSolver(system.pencil, system.hierarchy, SolverSettings()).solve(system.d).iterations
+            LinearSolver(system.pencil, system.hierarchy, SolverSettings(interface_correction="exact"))
+            .solve(system.d)
+            .iterations
         )
     assert max(counts) <= {1: 10, 2: 13, 3: 25}[order_of(engine)]
     assert max(counts) - min(counts) <= 3 * order_of(engine)
