@@ -39,14 +39,12 @@ def inline_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     subpackage = function.__module__.split(".")[1]
     folder = None if options.get("no_cpython_wrapper") else _cache_folder(subpackage)
-    decorate = numba.njit(
-        cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
-    )
+    options |= {"cache": folder is not None, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     # Numba reads its cache folder from a global when it decorates; other libraries keep their own.
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, decorate(function))
+        return cast(Function, numba.njit(**options)(function))
     finally:
         config.CACHE_DIR = theirs
 

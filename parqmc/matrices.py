@@ -1,6 +1,6 @@
 """The sparse structures that pass from the finite element engines to the solvers."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # Unsigned indices spare compiled loops Numba's test for negative ones.
-Index = np.uint32
+Index: Any = np.uint32
 
 
 class Pencil(NamedTuple):
@@ -30,6 +30,8 @@ class Hierarchy(NamedTuple):
     parents: tuple[np.ndarray, ...]
     """From the finest space down, an int32 array (nodes, 2) each: a node's value is the mean of these two
     nodes of the next coarser space. A node of both spaces names itself twice; (−1, −1) gets nothing."""
+    tip: int = 0
+    """An unknown at one end of the domain's longest extent. Numbered from there, the band is narrowest."""
 
 
 class Clipped(NamedTuple):

@@ -156,7 +156,7 @@ def _vertex_numbers(indices: list[np.ndarray], counts: Sequence[int]) -> np.ndar
 
 
 def _grid_parents(counts: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """Halve down to two rectangles an axis. An odd count's coarser grid overhangs the box, and still nests."""
+    """Halve down to two rectangles an axis. An odd count's coarser grid overhangs the box, yet nests."""
     levels: list[np.ndarray] = []
     while not levels or max(counts) > 2:
         coarse = tuple((count + 1) // 2 for count in counts)

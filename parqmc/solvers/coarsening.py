@@ -25,7 +25,8 @@ def coarsen(hierarchy: Hierarchy) -> Transfer:
     nodes, interface = np.empty(len(table), np.int32), np.empty(len(table), np.bool_)
     numbers = np.zeros(len(table) + 1, Index)
     size = _number_parents(hierarchy.nodes, hierarchy.interface, table, numbers, parents, nodes, interface)
-    return Transfer(parents, Hierarchy(nodes[:size], interface[:size], hierarchy.parents[1:]))
+    tip = int(parents[hierarchy.tip, 0]) % size
+    return Transfer(parents, Hierarchy(nodes[:size], interface[:size], hierarchy.parents[1:], tip))
 
 
 def prolongation(transfer: Transfer) -> "csr_array":
@@ -124,7 +125,7 @@ def _multiply(
 def _write_row(A: Rows, row: int, touched: np.ndarray, totals: np.ndarray) -> None:
     """Move the entries that are not zero from `totals` to the matrix."""
     band = (totals[row - 1], totals[row], totals[row + 1])  # the last of `totals` is a zero
-    count = np.int64(A.starts[row])
+    count = A.starts[row] + 0  # widened to 64 bits
     for column in touched:
         A.columns[np.uint64(count)], A.values[np.uint64(count)] = column, totals[column]
         count += (column + 1 < row) & (totals[column] != 0)

@@ -7,16 +7,15 @@ import numpy as np
 
 from parqmc.jit import inline_kernel, kernel
 from parqmc.lanes import both, load, store, to_complex, to_pair
-from parqmc.matrices import Index
 from parqmc.solvers.envelope import Block, get, put, solve_in_place
-from parqmc.solvers.rows import Rows, backward, correct, forward_from_zero, relaxed, subtract
+from parqmc.solvers.rows import Rows, backward, correct, forward_from_zero, row_residual
 from parqmc.solvers.tiles import AREA, TILE, empty_tiles
 
 
 class Level(NamedTuple):
     A: Rows
     block: Block
-    """The interface's unknowns; on the coarsest level, all of them."""
+    """The interface's unknowns; on the coarsest level, all of them. If not factorised, they are relaxed."""
     parents: np.ndarray
     """As `Transfer.parents`, flat; empty on the coarsest level."""
 
@@ -33,11 +32,9 @@ class Cycle(NamedTuple):
     """Scratch for exact solves."""
     smooth: bool
     """False leaves only the scaling by `A.inverse`."""
-    sweeps: int
-    """Gauss–Seidel sweeps on a block that is not factorised."""
 
 
-def join(levels: Sequence[Level], smooth: bool = True, sweeps: int = 0) -> Cycle:
+def join(levels: Sequence[Level], smooth: bool = True) -> Cycle:
     arrays = [(*level.A, *level.block, level.parents) for level in levels]
     bounds = np.array([[0] * len(arrays[0]), *([*map(len, each)] for each in arrays)])
     level = levels[0]
@@ -48,7 +45,7 @@ def join(levels: Sequence[Level], smooth: bool = True, sweeps: int = 0) -> Cycle
         block = Block(joined[5], joined[6], np.concatenate(tiles, out=empty_tiles(bounds[-1, 7] // AREA)))
         level = Level(Rows(*joined[:5]), block, np.concatenate(parents))
     vectors = np.zeros((3, len(level.A.starts)), complex)
-    return Cycle(level, bounds, vectors, np.empty(2 * (len(level.block.rows) + TILE)), smooth, sweeps)
+    return Cycle(level, bounds, vectors, np.empty(2 * (len(level.block.rows) + TILE)), smooth)
 
 
 @inline_kernel
@@ -84,13 +81,13 @@ def apply_cycle(cycle: Cycle) -> None:
             coarsest = depth - 1
             break
         forward_from_zero(level.A, b[here:], x[here:], residual[here:])
-        _correct_interface_before(level, cycle.sweeps, x[here:], residual[here:], cycle.parts)
+        _correct_interface_before(level, x[here:], residual[here:], cycle.parts)
         if depth < coarsest:
             _restrict(level.parents, residual[here:], b[offsets[depth + 1] : offsets[depth + 2]])
     for depth in range(coarsest, -1, -1):
         level, here = _level(cycle, depth), offsets[depth]
         _prolong(level.parents, x[offsets[depth + 1] :], x[here:])
-        _correct_interface_after(level, cycle.sweeps, b[here:], x[here:], cycle.parts)
+        _correct_interface_after(level, b[here:], x[here:], cycle.parts)
         backward(level.A, b[here:], x[here:])
 
 
@@ -104,9 +101,7 @@ def _solve_exactly(block: Block, b: np.ndarray, x: np.ndarray, parts: np.ndarray
 
 
 @inline_kernel
-def _correct_interface_before(
-    level: Level, sweeps: int, x: np.ndarray, residual: np.ndarray, parts: np.ndarray
-) -> None:
+def _correct_interface_before(level: Level, x: np.ndarray, residual: np.ndarray, parts: np.ndarray) -> None:
     """Remove the residual on the interface's unknowns, and update it elsewhere."""
     A, block, _ = level
     if len(block.starts):
@@ -116,29 +111,24 @@ def _correct_interface_before(
         for i in range(len(block.rows)):
             correct(A, block.rows[i], to_pair(get(parts, i)), x, residual)
         return
-    for _sweep in range(sweeps):
-        for row in block.rows:
-            correct(A, row, A.inverse[row] * load(residual, row), x, residual)
+    for row in block.rows:
+        correct(A, row, A.inverse[row] * load(residual, row), x, residual)
 
 
 @inline_kernel
-def _correct_interface_after(
-    level: Level, sweeps: int, b: np.ndarray, x: np.ndarray, parts: np.ndarray
-) -> None:
+def _correct_interface_after(level: Level, b: np.ndarray, x: np.ndarray, parts: np.ndarray) -> None:
     """The adjoint of `_correct_interface_before`, when no residual is at hand."""
     A, block, _ = level
     if len(block.starts):
         for i in range(len(block.rows)):
-            row = block.rows[i]
-            put(parts, i, to_complex(subtract(load(b, row), A, A.starts[row], A.starts[Index(row + 1)], x)))
+            put(parts, i, to_complex(row_residual(A, block.rows[i], b, x)))
         solve_in_place(block, parts)
         for i in range(len(block.rows)):
             x[block.rows[i]] += get(parts, i)
         return
-    for _sweep in range(sweeps):
-        for i in range(len(block.rows) - 1, -1, -1):
-            row = block.rows[i]
-            store(x, row, relaxed(A, row, b, x, load(x, row + 1)))
+    for i in range(len(block.rows) - 1, -1, -1):
+        row = block.rows[i]
+        store(x, row, load(x, row) + A.inverse[row] * row_residual(A, row, b, x))
 
 
 @inline_kernel

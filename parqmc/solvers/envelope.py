@@ -42,17 +42,19 @@ def unfactorised(rows: np.ndarray) -> Block:
     return Block(rows.astype(Index), np.empty(0, np.int64), np.empty(0))
 
 
-def factorise(A: Rows, members: np.ndarray, budget: float = np.inf, unstable_modes: int = 0) -> Block:
-    """Factorise A on the unknowns in this mask, if that takes at most `budget` products of tiles.
+def factorise(
+    A: Rows, members: np.ndarray, budget: float = np.inf, tip: int = 0, unstable_modes: int = 0
+) -> Block | None:
+    """Factorise A on the unknowns in this mask; None if that takes more than `budget` products of tiles.
 
     Success proves that the block has at most `unstable_modes` negative eigenvalues.
     """
     size = np.count_nonzero(members)
     rows, places = np.empty(size, Index), np.empty(len(members), Index)
     starts = np.zeros(-(-size // TILE) + 1, np.int64)
-    products, widest = _order(A, members, rows, places, starts)
+    products, widest = _order(A, members, tip, rows, places, starts)
     if products > budget:
-        return unfactorised(np.flatnonzero(members))
+        return None
     block = Block(rows, starts, empty_tiles(int(starts[-1]) // AREA))
     negative, singular = _eliminate(A, places, block, empty_tiles(widest + 1))
     if negative > unstable_modes:
@@ -64,9 +66,9 @@ def factorise(A: Rows, members: np.ndarray, budget: float = np.inf, unstable_mod
 
 @kernel
 def _order(
-    A: Rows, members: np.ndarray, rows: np.ndarray, places: np.ndarray, starts: np.ndarray
+    A: Rows, members: np.ndarray, tip: int, rows: np.ndarray, places: np.ndarray, starts: np.ndarray
 ) -> tuple[int, int]:
-    """Search breadth first, numbering from the end. Returns the products of tiles needed, and the widest row.
+    """Search breadth first from the tip, numbering down. Returns the products needed, and the widest row.
 
     Rows outside the block get the place len(rows), which is right of every diagonal.
     """
@@ -74,7 +76,8 @@ def _order(
     for row in range(len(members)):
         places[row] = size + members[row]
     head = tail = size
-    for seed in range(len(members)):
+    for trial in range(-1, len(members)):
+        seed = tip if trial < 0 else trial
         if places[seed] > size:
             tail -= 1
             rows[tail], places[seed] = seed, tail

@@ -86,7 +86,7 @@ class DirectSolver:
     def solve(self, rhs: np.ndarray, tolerance: float | None = None) -> LinearSolution:
         z = self._factors.solve(rhs)
         diagonal = to_scipy(self._pencil, self._pencil.K).diagonal()
-        if not abs(np.vdot(z, rhs)) >= _LOST_IN_ROUNDING * np.vdot(z, diagonal * z).real:
+        if abs(np.vdot(z, rhs)) < _LOST_IN_ROUNDING * np.vdot(z, diagonal * z).real:
             raise SampleError(_SINGULAR)
         return LinearSolution(z, 0)
 

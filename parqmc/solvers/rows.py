@@ -136,24 +136,35 @@ def forward_from_zero(A: Rows, b: np.ndarray, x: np.ndarray, residual: np.ndarra
 
 
 @inline_kernel
-def relaxed(A: Rows, row: int, b: np.ndarray, x: np.ndarray, next_unknown: Any) -> Any:
-    """The unknown that solves its own row, given the one after it."""
-    middle = A.diagonals[row]
-    before, after = Index(middle - 1), Index(middle + 1)
-    total = subtract(
-        load(b, row) - A.values[before] * load(x, A.columns[before]), A, A.starts[row], before, x
-    )
-    total = subtract(total, A, after + 1, A.starts[Index(row + 1)], x)
-    return A.inverse[row] * total - (A.inverse[row] * A.values[after]) * next_unknown
-
-
-@inline_kernel
 def backward(A: Rows, b: np.ndarray, x: np.ndarray) -> None:
     """x += (D + U)⁻¹ (b − A·x)"""
     last = both(0.0)
-    for row in range(len(A.inverse) - 1, -1, -1):
-        last = relaxed(A, Index(row), b, x, last)
+    for step in range(len(A.inverse)):
+        row = Index(len(A.inverse) - 1 - step)
+        before, after = Index(A.diagonals[row] - 1), Index(A.diagonals[row] + 1)
+        left = subtract(-A.values[before] * load(x, A.columns[before]), A, A.starts[row], before, x)
+        right = subtract(load(b, row), A, after + 1, A.starts[Index(row + 1)], x)
+        last = A.inverse[row] * (left + right) - (A.inverse[row] * A.values[after]) * last
         store(x, row, last)
+
+
+@inline_kernel
+def row_residual(A: Rows, row: int, b: np.ndarray, x: np.ndarray) -> Any:
+    """(b − A·x)[row]. Rows on the interface are long, so four sums run side by side."""
+    entry, end = np.uint64(A.starts[row]), np.uint64(A.starts[Index(row + 1)])
+    first, second, third, fourth = load(b, row), both(0.0), both(0.0), both(0.0)
+    while entry + np.uint64(4) <= end:
+        first -= _term(A, entry, 0, x)
+        second -= _term(A, entry, 1, x)
+        third -= _term(A, entry, 2, x)
+        fourth -= _term(A, entry, 3, x)
+        entry += np.uint64(4)
+    return subtract((first + second) + (third + fourth), A, Index(entry), Index(end), x)
+
+
+@inline_kernel
+def _term(A: Rows, entry: Any, offset: int, x: np.ndarray) -> Any:
+    return A.values[entry + np.uint64(offset)] * load(x, A.columns[entry + np.uint64(offset)])
 
 
 @inline_kernel

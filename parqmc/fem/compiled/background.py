@@ -64,7 +64,7 @@ def build_background(mesh: Mesh) -> Background:
 
 
 @inline_kernel
-def shape_of(background: Background, cell: int) -> np.uint32:
+def shape_of(background: Background, cell: int) -> int:
     """Cells that are translates of each other share their geometry: a grid stores only 2 or 6 shapes."""
     return Index(Index(cell) % Index(len(background.volumes)))
 
@@ -76,7 +76,7 @@ def gradient_along(background: Background, shape: int, axis: int) -> Any:
 
 
 @inline_kernel
-def far_vertex(cells: np.ndarray, cell: int, facet: int, neighbour: int, corners: int) -> np.uint32:
+def far_vertex(cells: np.ndarray, cell: int, facet: int, neighbour: int, corners: int) -> int:
     """The vertex of the neighbour across this facet that the cell does not have."""
     vertex = cells[cell, facet]
     for a in range(corners):
@@ -85,7 +85,7 @@ def far_vertex(cells: np.ndarray, cell: int, facet: int, neighbour: int, corners
 
 
 @inline_kernel
-def find_entry(starts: np.ndarray, columns: np.ndarray, row: int, column: int) -> np.uint32:
+def find_entry(starts: np.ndarray, columns: np.ndarray, row: int, column: int) -> int:
     """A column's place in a sorted row. Counting, unlike searching, has no branch to mispredict."""
     place = np.int64(starts[row])
     for entry in range(starts[row], starts[row + 1]):

@@ -8,7 +8,7 @@ from parqmc.fem.compiled.integrals import Integrals
 from parqmc.fem.compiled.pieces import Domain, Pieces, find_box_facets
 from parqmc.fem.compiled.rules import simplex_rule
 from parqmc.fem.compiled.system import CompiledSystem
-from parqmc.fem.compiled.unknowns import gather, number_unknowns
+from parqmc.fem.compiled.unknowns import find_tip, gather, number_unknowns
 from parqmc.fem.level_set import LevelSet
 from parqmc.fem.mesh import Mesh
 from parqmc.fem.problem import Discretization, Problem
@@ -41,7 +41,8 @@ class CompiledEngine:
         for pieces in domain.box_pieces():
             self._add_boundary(pieces, omega)
         pencil, (d, b) = gather(self._background, unknowns, self._sums)
-        hierarchy = Hierarchy(unknowns.vertices.view(np.int32), unknowns.interface, self._mesh.parents)
+        tip = find_tip(self._mesh.points, unknowns.vertices)
+        hierarchy = Hierarchy(unknowns.vertices.view(np.int32), unknowns.interface, self._mesh.parents, tip)
         return CompiledSystem(
             self._mesh, domain.phi, pencil, d, b, target_squared, hierarchy, domain, unknowns.numbers
         )

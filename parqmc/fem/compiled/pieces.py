@@ -1,7 +1,7 @@
 """Sorts cells by the level set, and cuts them into simplices that carry the quadrature."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -113,7 +113,7 @@ def _split(
     pieces: Pieces,
 ) -> int:
     """Cut one part of each cell into pieces (see `parqmc.fem.cuts`). Returns their number."""
-    dimension, part, count = len(background.axes), Index(part), np.uint64(0)
+    dimension, part, count = len(background.axes), Index(part), 0
     for cell in cells:
         values, places, normal = local_vector(), local_matrix(), local_vector()
         for a in range(dimension + 1):
@@ -127,12 +127,13 @@ def _split(
             jump = values[ends[0, 0, 1]] - values[ends[0, 0, 0]]
             scale *= dimension * _outward_normal(background, cell, part, values, jump, normal)
         for piece in range(table.counts[part, masks[cell]]):
-            pieces.cells[count] = cell
-            pieces.measures[count] = scale * _place(ends[piece], values, places, pieces, count, dimension)
+            place = Index(count)
+            pieces.cells[place] = cell
+            pieces.measures[place] = scale * _place(ends[piece], values, places, pieces, place, dimension)
             for axis in range(dimension):
-                pieces.normals[count, axis] = normal[axis]
-            count += np.uint64(1)
-    return _fill_octet(pieces, np.int64(count))
+                pieces.normals[place, axis] = normal[axis]
+            count += 1
+    return _fill_octet(pieces, count)
 
 
 @inline_kernel
@@ -158,7 +159,7 @@ def _outward_normal(
 
 @inline_kernel
 def _place(
-    ends: np.ndarray, values: np.ndarray, places: np.ndarray, pieces: Pieces, piece: Any, dimension: int
+    ends: np.ndarray, values: np.ndarray, places: np.ndarray, pieces: Pieces, piece: int, dimension: int
 ) -> float:
     """Put a piece's corners on the zeros of their edges. Returns the product of the new vertices' weights."""
     share, corners = 1.0, pieces.corners[piece]

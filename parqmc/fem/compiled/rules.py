@@ -9,7 +9,7 @@ import numpy as np
 _GAUSS = 0.5 - 0.5 * 0.6**0.5
 
 # By dimension, each orbit's (weight, barycentric point): Gauss's 3, Dunavant's 6 and Walkington's 14 points.
-_ORBITS = {
+_ORBITS: dict[int, list[tuple[float, tuple[float, ...]]]] = {
     1: [(4 / 9, (0.5, 0.5)), (5 / 18, (_GAUSS, 1 - _GAUSS))],
     2: [
         (weight, (a, a, 1 - 2 * a))

@@ -40,6 +40,22 @@ def gather(background: Background, unknowns: Unknowns, sums: Sums) -> tuple[Penc
 
 
 @kernel
+def find_tip(points: np.ndarray, vertices: np.ndarray) -> int:
+    """The lowest unknown along the axis on which the domain is longest; of near ties, the first."""
+    tip, longest = 0, 0.0
+    for axis in range(len(points)):
+        lowest, low, high = 0, np.inf, -np.inf
+        for unknown in range(len(vertices)):
+            place = points[axis, vertices[unknown]]
+            if place < low:
+                lowest, low = unknown, place
+            high = max(high, place)
+        if high - low > 1.01 * longest:
+            tip, longest = lowest, high - low
+    return tip
+
+
+@kernel
 def _number(
     background: Background,
     phi: np.ndarray,
