@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core import event
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +38,28 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
+class _PrivateCallees(Compiler):
+    """Makes each kernel call its own copies of its callees.
+
+    Numba optimises a callee again inside each caller, where its sums may be reordered anew, and lets all
+    callers share whichever copy was loaded first. The last bits would then depend on the state of the cache.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def optimise_and_hide_callees() -> None:
+            optimise()
+            for callee in library._final_module.functions:
+                if callee.linkage == Linkage.linkonce_odr:
+                    callee.linkage = Linkage.internal
+
+        library._optimize_final_module = optimise_and_hide_callees
+        return super().compile_extra(function)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     subpackage = function.__module__.split(".")[1]
     folder = None if options.get("no_cpython_wrapper") else _cache_folder(subpackage)
@@ -44,7 +68,7 @@ def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(pipeline_class=_PrivateCallees, **options)(function))
     finally:
         config.CACHE_DIR = theirs
 

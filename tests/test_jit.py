@@ -30,3 +30,10 @@ def test_without_a_usable_home_the_cache_goes_to_the_temporary_folder(tmp_path, 
     env = {"PARQMC_CACHE_DIR": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": str(tmp_path)}
     assert execute(sys.executable, "-c", SCRIPT, cwd=tmp_path, env=env).stdout == "compiling\n3.0\n"
     assert list((tmp_path / f"parqmc-{os.getuid()}").rglob("*.nbc"))
+
+
+def test_the_process_that_compiles_gets_the_same_bits_as_those_that_load(tmp_path, root, cli_process):
+    words = ("solve", root / "jobs" / "gasket.toml", "--set", "mesh.cells=[60, 50]", "--level", 1, "--json")
+    cold, warm = (cli_process(*words, env={"PARQMC_CACHE_DIR": str(tmp_path / "cache")}) for _ in range(2))
+    assert "ompiling" in cold.stderr and "ompiling" not in warm.stderr
+    assert cold.json["quantities"] == warm.json["quantities"]

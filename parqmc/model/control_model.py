@@ -1,6 +1,5 @@
 """A job's optimal control problem, as the model that a campaign samples."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -8,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from parqmc.errors import SampleError
+from parqmc.fem.conditions import steadied
 from parqmc.fem.footprint import bytes_needed
 from parqmc.fem.mesh import Mesh
 from parqmc.fem.ngsxfem.availability import require, require_netgen
 from parqmc.fem.problem import Discretization, Problem
 from parqmc.fem.system import CutSystem, Engine
-from parqmc.geometry.program import Program
 from parqmc.job.spec import Job
-from parqmc.model.meshes import cell_count, cell_width, job_mesh
-from parqmc.model.quantities import Quantities
+from parqmc.model import cautions
+from parqmc.model.meshes import cell_count, job_mesh
+from parqmc.model.quantities import OVERFLOW, Quantities
 from parqmc.model.solution import Solution
 from parqmc.sampling.integrand import Sample
 from parqmc.solvers.failures import Indefinite
 from parqmc.solvers.optimum import find_optimum
 from parqmc.solvers.problem import ControlProblem
+from parqmc.solvers.products import dot
 from parqmc.solvers.settings import SolverSettings
 
 # The work of a sample that does not grow with the mesh, in cells.
@@ -69,22 +70,17 @@ class ControlModel:
             self.solve(self.job.medians)
 
     def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
-        """What the mesh cannot see of the shape at ω, by default at the medians."""
-        from parqmc.geometry.resolution import unresolved_features
-
-        job, omega = self.job, self.job.medians if omega is None else omega
-        level_set, size = job.expression("geometry.level_set"), cell_width(job, level)
-        return unresolved_features(level_set, job.parameter_names, job.geometry.box, size, omega)
+        """What may make the sample at ω, by default at the medians, other than was meant."""
+        omega = self.job.medians if omega is None else omega
+        found = cautions.unresolved(self.job, omega, level)
+        if self.job.expression("problem.neumann_where").constant is None:
+            with suppress(SampleError):  # solving it says more
+                system = self.assemble(omega, level)
+                found += cautions.missing_neumann_boundary(problem_of(self.job), system, omega)
+        return found
 
     def resolving_level(self) -> int:
-        """The coarsest level that sees every feature at the medians. No level sees a tip of no width."""
-        from parqmc.geometry.resolution import find_features
-
-        job, size = self.job, cell_width(self.job)
-        axes = "xyz"[: job.dimension]
-        level_set = Program([job.expression("geometry.level_set")], job.parameter_names, axes)
-        needed = [each.mesh_size for each in find_features(level_set, job.geometry.box, size, job.medians)]
-        return max((math.ceil(math.log2(size / each)) for each in needed if each), default=0)
+        return cautions.resolving_level(self.job)
 
     def mesh(self, level: int = 0) -> Mesh:
         while len(self._meshes) <= level:
@@ -101,6 +97,8 @@ class ControlModel:
         omega = np.asarray(omega, float)
         try:
             system = self.assemble(omega, level)
+            if not system.target_squared + dot(system.d, system.d) < np.inf:
+                raise SampleError(OVERFLOW)
             solution = self._optimise(omega, level, system, self.solver_settings)
             if solution.quantities["misfit_norm"] < _SMALL_MISFIT * solution.quantities["state_norm"]:
                 tightest = replace(self.solver_settings, tolerance=_TIGHTEST_TOLERANCE)
@@ -151,6 +149,7 @@ class ControlModel:
 def problem_of(job: Job) -> Problem:
     names = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
     data = {name: job.expression(f"problem.{name}") for name in names}
+    data["neumann_where"] = steadied(data["neumann_where"], job.geometry.box)
     level_set = job.expression("geometry.level_set")
     return Problem(job.parameter_names, level_set, clip_to_box=job.geometry.clip_to_box, **data)
 

@@ -15,6 +15,7 @@ from parqmc.solvers.products import dot, squared_norm
 
 # Below this share of ‖y‖², the misfit² from yᵀMy − 2yᵀb + ‖y_d‖² has lost too many digits.
 _CANCELLED = 1e-6
+OVERFLOW = "the numbers overflow. Choose units in which the data are nearer to 1"
 _SOLUTION = ("state", "control", "adjoint")
 
 
@@ -58,7 +59,7 @@ class Quantities:
         if self._integrals or self._points:
             values |= self._users(omega, system, np.array([optimum.state, optimum.control]))
         if not math.isfinite(sum(values.values())):
-            raise SampleError("the solution overflows. Choose units in which the data are nearer to 1")
+            raise SampleError(OVERFLOW)
         return {name: float(values[name]) for name in self._names}
 
     def _integrate_misfit(self, omega: np.ndarray, system: CutSystem, state: np.ndarray) -> float:

@@ -6,8 +6,8 @@ With no shift and a real right-hand side, this is the ordinary preconditioned me
 import numpy as np
 
 from parqmc.jit import inline_kernel, kernel, reduction_kernel
-from parqmc.lanes import both, load, to_complex
-from parqmc.matrices import Pencil
+from parqmc.lanes import both, load, to_complex, total
+from parqmc.matrices import Index, Pencil
 from parqmc.solvers.cycle import Cycle, apply_cycle
 
 GAVE_UP, NEGATIVE_ENERGY = -1, -2
@@ -38,10 +38,9 @@ def cocg(
             return iteration
         if iteration < limit:
             apply_cycle(cycle)
-            rho, _ = _dot(residual, preconditioned)
+            rho = _dot(residual, preconditioned)
             _turn(_divide(rho, previous), preconditioned, direction)
-            multiply(pencil, shift, direction, product)
-            curvature, energy = _dot(direction, product)
+            curvature, energy = _multiply(pencil, shift, direction, product)
             if energy < 0:
                 return NEGATIVE_ENERGY
             real, imaginary = _step(_divide(rho, curvature), direction, product, solution, residual)
@@ -58,29 +57,30 @@ def _divide(top: complex, bottom: complex) -> complex:
 
 
 @kernel
-def multiply(pencil: Pencil, shift: float, x: np.ndarray, product: np.ndarray) -> None:
-    """product = (K + i·shift·M)·x"""
+def _multiply(pencil: Pencil, shift: float, x: np.ndarray, product: np.ndarray) -> tuple[complex, float]:
+    """product = (K + i·shift·M)·x. Returns xᵀ·product, and the energy xᴴ(K + shift·M)·x."""
+    curvature, energies = 0j, both(0.0)
     for row in range(len(product)):
         stiff = heavy = both(0.0)
-        for entry in range(pencil.starts[row], pencil.starts[row + 1]):
+        entry, end = pencil.starts[row], pencil.starts[row + 1]
+        while entry < end:
             value = load(x, pencil.columns[entry])
             stiff += pencil.K[entry] * value
             heavy += pencil.M[entry] * value
+            entry = Index(entry + 1)
         K, M = to_complex(stiff), to_complex(shift * heavy)
-        product[row] = complex(K.real - M.imag, K.imag + M.real)
+        product[row] = result = complex(K.real - M.imag, K.imag + M.real)
+        curvature, energies = curvature + x[row] * result, energies + load(x, row) * (stiff + shift * heavy)
+    return curvature, total(energies)
 
 
 @reduction_kernel
-def _dot(x: np.ndarray, y: np.ndarray) -> tuple[complex, float]:
-    """xᵀy, and the sum of the parts of xᴴy: for y = (K + i·shift·M)·x, the energy xᴴ(K + shift·M)·x."""
-    real_real = real_imaginary = imaginary_real = imaginary_imaginary = 0.0
+def _dot(x: np.ndarray, y: np.ndarray) -> complex:
+    real = imaginary = 0.0
     for i in range(len(x)):
-        real_real += x[i].real * y[i].real
-        real_imaginary += x[i].real * y[i].imag
-        imaginary_real += x[i].imag * y[i].real
-        imaginary_imaginary += x[i].imag * y[i].imag
-    energy = real_real + imaginary_imaginary + real_imaginary - imaginary_real
-    return complex(real_real - imaginary_imaginary, real_imaginary + imaginary_real), energy
+        real += x[i].real * y[i].real - x[i].imag * y[i].imag
+        imaginary += x[i].real * y[i].imag + x[i].imag * y[i].real
+    return complex(real, imaginary)
 
 
 @reduction_kernel

@@ -55,7 +55,8 @@ def _newton(
         y, v = y + length * dy, v + length * dv
     raise NotConverged(
         f"Newton's method did not settle where the bounds are active in {_MOST_NEWTON_STEPS} steps. "
-        "Raise problem.alpha, or widen problem.control_bounds"
+        "Raise problem.alpha, or widen problem.control_bounds: on a piece with no Dirichlet boundary, "
+        "they must let the control balance the source"
     )
 
 

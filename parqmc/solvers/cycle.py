@@ -15,17 +15,17 @@ from parqmc.solvers.tiles import AREA, TILE, empty_tiles
 class Level(NamedTuple):
     A: Rows
     block: Block
-    """The interface's unknowns; on the coarsest level, all of them. If not factorised, they are relaxed."""
+    """The interface's unknowns, relaxed in turn if not factorised; on the coarsest level, all unknowns."""
     parents: np.ndarray
     """As `Transfer.parents`, flat; empty on the coarsest level."""
 
 
 class Cycle(NamedTuple):
-    """The levels with their arrays joined end to end, so that one compiled function serves any depth."""
-
-    levels: Level
+    finest: Level
+    coarser: Level
+    """The other levels with their arrays joined end to end, so that one compiled function serves any depth."""
     bounds: np.ndarray
-    """[level, array]: where each level starts in each array. In `vectors` it starts as in the first."""
+    """[level − 1, array]: where each of those starts in each array."""
     vectors: np.ndarray
     """[3, :]: right-hand side, solution and residual, with one spare entry after each level."""
     parts: np.ndarray
@@ -35,23 +35,27 @@ class Cycle(NamedTuple):
 
 
 def join(levels: Sequence[Level], smooth: bool = True) -> Cycle:
-    arrays = [(*level.A, *level.block, level.parents) for level in levels]
-    bounds = np.array([[0] * len(arrays[0]), *([*map(len, each)] for each in arrays)])
-    level = levels[0]
+    finest = coarser = levels[0]
+    bounds = np.zeros((len(levels), 9), np.int64)
+    size, block_size = len(finest.A.starts), len(finest.block.rows)
     if len(levels) > 1:
-        bounds = bounds.cumsum(axis=0)
+        arrays = [(*level.A, *level.block, level.parents) for level in levels[1:]]
+        bounds[1:] = np.cumsum([[*map(len, each)] for each in arrays], axis=0)
         *first, tiles, parents = zip(*arrays, strict=True)
         joined = [np.concatenate(parts) for parts in first]
         block = Block(joined[5], joined[6], np.concatenate(tiles, out=empty_tiles(bounds[-1, 7] // AREA)))
-        level = Level(Rows(*joined[:5]), block, np.concatenate(parents))
-    vectors = np.zeros((3, len(level.A.starts)), complex)
-    return Cycle(level, bounds, vectors, np.empty(2 * (len(level.block.rows) + TILE)), smooth)
+        coarser = Level(Rows(*joined[:5]), block, np.concatenate(parents))
+        size, block_size = size + len(coarser.A.starts), max(block_size, len(block.rows))
+    vectors, parts = np.zeros((3, size), complex), np.empty(2 * (block_size + TILE))
+    return Cycle(finest, coarser, bounds, vectors, parts, smooth)
 
 
 @inline_kernel
 def _level(cycle: Cycle, depth: int) -> Level:
-    A, block, parents = cycle.levels
-    i, j = cycle.bounds[depth], cycle.bounds[depth + 1]
+    if not depth:
+        return cycle.finest
+    A, block, parents = cycle.coarser
+    i, j = cycle.bounds[depth - 1], cycle.bounds[depth]
     return Level(
         Rows(
             A.starts[i[0] : j[0]],
@@ -65,17 +69,23 @@ def _level(cycle: Cycle, depth: int) -> Level:
     )
 
 
+@inline_kernel
+def _offset(cycle: Cycle, depth: int) -> int:
+    """Where a level starts in the vectors."""
+    return len(cycle.finest.A.starts) + cycle.bounds[depth - 1, 0] if depth else 0
+
+
 @kernel
 def apply_cycle(cycle: Cycle) -> None:
     """vectors[1] = B·vectors[0] on the finest level, for a symmetric positive definite B ≈ A⁻¹."""
     b, x, residual = cycle.vectors[0], cycle.vectors[1], cycle.vectors[2]
-    offsets, coarsest = cycle.bounds[:, 0], len(cycle.bounds) - 2
+    coarsest = len(cycle.bounds) - 1
     if not cycle.smooth:
-        for row in range(len(cycle.levels.A.inverse)):
-            store(x, row, cycle.levels.A.inverse[row] * load(b, row))
+        for row in range(len(cycle.finest.A.inverse)):
+            store(x, row, cycle.finest.A.inverse[row] * load(b, row))
         return
     for depth in range(coarsest + 1):
-        level, here = _level(cycle, depth), offsets[depth]
+        level, here = _level(cycle, depth), _offset(cycle, depth)
         if len(level.block.starts) and len(level.block.rows) == len(level.A.inverse):
             _solve_exactly(level.block, b[here:], x[here:], cycle.parts)
             coarsest = depth - 1
@@ -83,10 +93,12 @@ def apply_cycle(cycle: Cycle) -> None:
         forward_from_zero(level.A, b[here:], x[here:], residual[here:])
         _correct_interface_before(level, x[here:], residual[here:], cycle.parts)
         if depth < coarsest:
-            _restrict(level.parents, residual[here:], b[offsets[depth + 1] : offsets[depth + 2]])
+            _restrict(
+                level.parents, residual[here:], b[_offset(cycle, depth + 1) : _offset(cycle, depth + 2)]
+            )
     for depth in range(coarsest, -1, -1):
-        level, here = _level(cycle, depth), offsets[depth]
-        _prolong(level.parents, x[offsets[depth + 1] :], x[here:])
+        level, here = _level(cycle, depth), _offset(cycle, depth)
+        _prolong(level.parents, x[_offset(cycle, depth + 1) :], x[here:])
         _correct_interface_after(level, b[here:], x[here:], cycle.parts)
         backward(level.A, b[here:], x[here:])
 

@@ -44,7 +44,7 @@ class LinearSolver:
         self._cycle.vectors[0, : self._size] = rhs
         vectors = np.zeros((3, self._size), complex)
         # With one level the residual is smooth, and so stands for about ten times the error of a cycle's.
-        goal = tolerance / 10 if len(self._cycle.bounds) == 2 and self._multilevel else tolerance
+        goal = tolerance / 10 if len(self._cycle.bounds) == 1 and self._multilevel else tolerance
         iterations = cocg(self._pencil, self._shift, self._cycle, vectors, goal, self._limit)
         real = not self._shift and not np.iscomplexobj(rhs)
         return self._checked(vectors[0].real.copy() if real else vectors[0], iterations, tolerance)

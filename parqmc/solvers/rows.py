@@ -122,17 +122,18 @@ def subtract(total: Any, A: Rows, first: int, end: int, x: np.ndarray) -> Any:
 
 @inline_kernel
 def forward_from_zero(A: Rows, b: np.ndarray, x: np.ndarray, residual: np.ndarray) -> None:
-    """x = (D + L)⁻¹ b. Its residual b − A·x is then −U·x, which takes only the other half of A."""
+    """x = (D + L)⁻¹ b. Its residual b − A·x is then −Lᵀ·x, so one pass over half of A gives both."""
     last = both(0.0)
     for row in range(len(A.inverse)):
-        before = Index(A.diagonals[row] - 1)
-        total = subtract(load(b, row), A, A.starts[row], before, x)
+        entry, before = A.starts[row], Index(A.diagonals[row] - 1)
+        total = subtract(load(b, row), A, entry, before, x)
         last = A.inverse[row] * total - (A.inverse[row] * A.values[before]) * last
         store(x, row, last)
-    for row in range(len(A.inverse)):
-        after = Index(A.diagonals[row] + 1)
-        total = -A.values[after] * load(x, A.columns[after])
-        store(residual, row, subtract(total, A, after + 1, A.starts[row + 1], x))
+        store(residual, A.columns[before], -A.values[before] * last)
+        while entry < before:
+            store(residual, A.columns[entry], load(residual, A.columns[entry]) - A.values[entry] * last)
+            entry = Index(entry + 1)
+    store(residual, len(A.inverse) - 1, both(0.0))
 
 
 @inline_kernel

@@ -187,3 +187,32 @@ def test_cells_are_counted_without_building_the_mesh(dimension):
     assert [cell_count(model.job, level) for level in range(3)] == [
         len(model.mesh(n).cells) for n in range(3)
     ]
+
+
+@pytest.mark.parametrize("clipped", [False, True])
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("x >= w", "x > w - 1e-6"),
+        ("x < w", "x < w - 1e-6"),
+        ("not x < w and y <= 0.7", "x > w - 1e-6"),
+        ("nx > 0", "nx > 1e-6"),
+        ("ny >= 0", "ny > -1e-6"),
+    ],
+)
+def test_a_condition_on_the_line_of_an_edge_is_not_left_to_rounding(clipped, typed, meant):
+    plate = {
+        "geometry.level_set": "max(abs(x) - w, abs(y) - 0.7)",
+        "definitions.w": 0.9,
+        "mesh.cells": [30, 23],
+    }
+    box = {"geometry.box": [[-0.9, 0.9], [-0.7, 0.7]], "geometry.clip_to_box": True, "geometry.level_set": -1}
+    job = (2, plate, box if clipped else {}, {"problem.neumann": 1, "problem.target": "y"})
+    first, second = (solution_of(*job, {"problem.neumann_where": where}) for where in (typed, meant))
+    assert first.quantities == pytest.approx(second.quantities, rel=1e-9)
+
+
+def test_a_neumann_boundary_that_is_nowhere_gets_a_warning():
+    assert model_of(2, {"problem.neumann_where": "x > 0.5"}).warnings() == []
+    (warning,) = model_of(2, {"problem.neumann_where": "x > 1"}).warnings()
+    assert "neumann_where holds nowhere" in warning

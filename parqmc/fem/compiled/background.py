@@ -34,15 +34,14 @@ class Background(NamedTuple):
 def build_background(mesh: Mesh) -> Background:
     cells = np.ascontiguousarray(mesh.cells, np.int32).view(Index)
     vertices, dimension = mesh.points.shape[1], mesh.dimension
-    starts = np.zeros(vertices + 1, Index)
-    starts[1:] = np.bincount(mesh.cells.ravel(), minlength=vertices).cumsum()
-    around = np.empty(cells.size, Index)
-    _list_cells_around(cells, starts[:-1].copy(), around)
+    starts, around = np.zeros(vertices + 2, Index), np.empty(cells.size, Index)
+    _list_cells_around(cells, starts, around)
+    starts = starts[:-1]
     across = np.full(cells.shape, NO_CELL, Index)
     _find_neighbours(cells, starts, around, np.zeros(vertices, np.uint8), across)
     link_starts, link_ends = np.zeros(vertices + 1, Index), np.empty(cells.size * (dimension + 1) // 2, Index)
     _find_links(cells, starts, around, across, link_starts, link_ends)
-    link_ends = link_ends[: link_starts[-1]].copy()
+    link_ends = link_ends[: link_starts[-1]]  # the rest is never touched, and takes no memory
     cell_links = np.empty((len(cells), math.comb(dimension + 1, 2)), Index)
     _find_cell_links(cells, link_starts, link_ends, cell_links)
     shapes = slice(mesh.distinct_cells)
@@ -94,11 +93,16 @@ def find_entry(starts: np.ndarray, columns: np.ndarray, row: int, column: int) -
 
 
 @kernel
-def _list_cells_around(cells: np.ndarray, cursors: np.ndarray, around: np.ndarray) -> None:
+def _list_cells_around(cells: np.ndarray, starts: np.ndarray, around: np.ndarray) -> None:
+    """Each vertex's cells, by a counting sort. `starts` comes in as zeros, with one to spare."""
+    for vertex in cells.flat:
+        starts[vertex + 2] += 1
+    for vertex in range(len(starts) - 1):
+        starts[vertex + 1] += starts[vertex]
     for cell in range(len(cells)):
-        for a in range(cells.shape[1]):
-            around[cursors[cells[cell, a]]] = cell
-            cursors[cells[cell, a]] += 1
+        for vertex in cells[cell]:
+            around[starts[vertex + 1]] = cell
+            starts[vertex + 1] += 1
 
 
 @kernel

@@ -8,6 +8,7 @@ from parqmc.fem.compiled.integrals import Integrals
 from parqmc.fem.compiled.pieces import Domain, Pieces, find_box_facets
 from parqmc.fem.compiled.rules import simplex_rule
 from parqmc.fem.compiled.system import CompiledSystem
+from parqmc.fem.compiled.tables import sparse_table
 from parqmc.fem.compiled.unknowns import find_tip, gather, number_unknowns
 from parqmc.fem.level_set import LevelSet
 from parqmc.fem.mesh import Mesh
@@ -27,9 +28,9 @@ class CompiledEngine:
         self._integrals = Integrals(mesh, problem)
         self._box_facets = find_box_facets(background) if problem.clip_to_box else []
         self._sums = forms.Sums(
-            np.empty((mesh.points.shape[1], 4)),
-            np.empty((len(background.link_ends), 2)),
-            np.empty((len(mesh.cells), 2)),
+            sparse_table(mesh.points.shape[1], 4),
+            sparse_table(len(background.link_ends), 2),
+            sparse_table(len(mesh.cells), 2),
         )
 
     def assemble(self, omega: np.ndarray) -> CompiledSystem:

@@ -6,6 +6,7 @@ import numpy as np
 
 from parqmc.fem.compiled.pieces import Domain, Pieces
 from parqmc.fem.compiled.rules import simplex_rule
+from parqmc.fem.compiled.tables import sparse_table
 from parqmc.fem.data import Data, require_positive
 from parqmc.fem.mesh import Mesh
 from parqmc.fem.problem import NORMALS, Problem
@@ -99,7 +100,7 @@ class WholeCells:
 
     def __init__(self, means: Means, random: bool, cells: int, columns: int) -> None:
         self._means, self._random = means, random
-        self._table = np.empty((cells, columns))
+        self._table = sparse_table(cells, columns)
         self._known = np.zeros(cells, bool)
 
     def __call__(self, domain: Domain, omega: np.ndarray) -> np.ndarray:
