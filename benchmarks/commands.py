@@ -1,0 +1,36 @@
+"""Whole commands on the gasket: compiling, starting, and the paper's 65,536 samples on one rank and on two."""
+
+import statistics
+import tempfile
+
+from benchmarks.baseline import seconds_per_sample
+from benchmarks.measuring import run_gasket, table
+
+_ONE_SAMPLE = ("sampling.points=1", "sampling.shifts=0", "sampling.mesh_error=false")
+_PAPERS_CAMPAIGN = ("sampling.points=4096", "sampling.mesh_error=false", "campaign.checkpoint_seconds=5")
+
+
+def report() -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, *warm = (
+            run_gasket(*_ONE_SAMPLE, ranks=2, env={"PARQMC_CACHE_DIR": cache}).seconds for _ in range(6)
+        )
+        one, two = (
+            run_gasket(*_PAPERS_CAMPAIGN, ranks=ranks, env={"PARQMC_CACHE_DIR": cache}) for ranks in (1, 2)
+        )
+    each = one.seconds / one.answer["samples"]
+    rows = [
+        ("One sample, compiling first", f"{cold:.1f}", ""),
+        ("One sample, with a warm cache", f"{statistics.median(warm):.2f}", ""),
+        (
+            "65,536 samples, `mpirun -n 1`",
+            f"{one.seconds:.1f}",
+            f"{seconds_per_sample() / each:.1f} × the baseline",
+        ),
+        (
+            "65,536 samples, `mpirun -n 2`",
+            f"{two.seconds:.1f}",
+            f"{one.seconds / two.seconds:.2f} × one rank",
+        ),
+    ]
+    return table(("`parqmc run`, from start to exit", "Seconds", "Speed"), rows)
