@@ -146,6 +146,13 @@ def test_order_3_beats_order_2_where_the_mesh_barely_resolves_the_boundary(shape
     assert third < second / 2.5
 
 
+@pytest.mark.ngsxfem
+def test_strongly_curved_cells_keep_their_curve(example):
+    jobs = (example("ball", {"discretization.order": order, "mesh.cells": [5, 5, 5]}) for order in (2, 3))
+    second, third = (ControlModel(job).solve(np.empty(0)).errors()["control_l2"] for job in jobs)
+    assert third < second / 4 < 4e-3
+
+
 @pytest.mark.parametrize("engine", [*LINEAR_ENGINES, on_ngsxfem(2)])
 def test_active_bounds_keep_order_2_in_the_control_and_need_few_newton_steps(engine):
     problem = manufactured(2, STATE[2], "4 * (1 - r2) * sin(2*x)", alpha=1e-3, bounds=[-1, 0.6])

@@ -17,8 +17,9 @@ LevelSetFormula = Callable[[np.ndarray], np.ndarray]
 
 _NEWTON_STEPS = 6
 _DIFFERENCE = 1e-4  # of a cell's size
-# With ‖∇displacement‖ below 1 no cell folds. Only corners and unresolved features come near it.
-_MAX_STRAIN = 0.5
+# A cell folds only if a length is compressed to nothing. Only corners and unresolved features reach these.
+_MAX_COMPRESSION = 0.6
+_MAX_STRAIN = 1.2
 
 
 def displacement(domain: CutDomain, level_set: LevelSetFormula) -> np.ndarray:
@@ -85,10 +86,18 @@ def _limit_strain(background: Background, coefficients: np.ndarray, cells: np.nd
     suspects = np.arange(len(cells))
     while len(suspects):
         gradients = to_physical[suspects] @ (slopes @ coefficients[nodes[suspects]][:, None])
-        strains = np.linalg.norm(gradients, axis=(2, 3)).max(axis=1)
+        excess = _distortion(gradients).max(axis=1)
         # The margin makes every pass shrink by a fixed factor, so that the passes end.
-        strained = strains > 1.01 * _MAX_STRAIN
+        strained = excess > 1.01
         factors = np.ones(len(coefficients))
-        np.minimum.at(factors, nodes[suspects[strained]], _MAX_STRAIN / strains[strained, None])
+        np.minimum.at(factors, nodes[suspects[strained]], 1 / excess[strained, None])
         coefficients *= factors[:, None]
         suspects = np.flatnonzero((factors[nodes] < 1).any(axis=1))
+
+
+def _distortion(gradients: np.ndarray) -> np.ndarray:
+    """Of each gradient of the displacement, as a share of what is allowed."""
+    strains = np.linalg.norm(gradients, axis=(-2, -1))
+    compressions, large = np.zeros_like(strains), strains > _MAX_COMPRESSION
+    compressions[large] = -np.linalg.eigvalsh(gradients[large] + gradients[large].mT)[:, 0] / 2
+    return np.maximum(strains / _MAX_STRAIN, compressions / _MAX_COMPRESSION)
