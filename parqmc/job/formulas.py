@@ -87,7 +87,7 @@ def _check_condition(condition: Expression) -> None:
             raise KeyProblem(
                 "problem.neumann_where",
                 "tests for equality, which rounding makes fail on most of a computed boundary. "
-                'Leave a margin, as in "x > 0.99" for the side x = 1, or use the normal: "nx > 0.9".',
+                'Write an inequality, such as "x >= 1" for the side x = 1, or use the normal: "nx > 0.9".',
             )
 
 

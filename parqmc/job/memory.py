@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from parqmc.errors import InputError
-from parqmc.fem.footprint import bytes_needed, grid_counts
+from parqmc.fem.footprint import INTERPRETER_BYTES, bytes_per_cell, grid_counts
 from parqmc.job.spec import Job
 
 _MOST_CELLS = 2**31 // 4  # vertex numbers of all cells must fit 32-bit indices
@@ -38,13 +38,21 @@ def memory_limits() -> list[int]:
     return caps
 
 
+def cell_bytes(job: Job) -> int:
+    """What one rank needs for each cell of the job's meshes."""
+    chosen, materials = (
+        job.discretization,
+        (job.expression(f"problem.{key}") for key in ("diffusion", "reaction")),
+    )
+    keeps_quadrature = job.problem.bounded or any(material.constant is None for material in materials)
+    return bytes_per_cell(job.dimension, chosen.order, chosen.chosen_engine, keeps_quadrature)
+
+
 def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
     """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh on this level."""
     key = f"{job.path}: " * bool(job.path) + ("mesh.cells" if job.mesh.cells else "mesh.size")
     sides = [high - low for low, high in job.geometry.box]
-    order, engine = job.discretization.order, job.discretization.chosen_engine
-    fixed = bytes_needed(job.dimension, 0, order, engine)
-    each = (bytes_needed(job.dimension, 10**6, order, engine) - fixed) / 10**6
+    fixed, each = INTERPRETER_BYTES, cell_bytes(job)
     room = min(max(available - fixed, 0) / each, _MOST_CELLS)
     cells = _cell_count(job) * 2 ** (job.dimension * level)
     if cells <= room:

@@ -65,7 +65,7 @@ def test_slips(refusal, old, new, place, cure):
         ({"discretization.order": 1.5}, "discretization.order", "whole number"),
         ({"problem.neumann": "1"}, "problem.neumann", "neumann_where"),
         ({"problem.neumann_where": "x - 1"}, "problem.neumann_where", "a condition"),
-        ({"problem.neumann_where": "y > 0 and abs(x) == 1"}, "problem.neumann_where", "Leave a margin"),
+        ({"problem.neumann_where": "y > 0 and abs(x) == 1"}, "problem.neumann_where", "an inequality"),
         ({"problem.source": "state"}, "problem.source", "[quantities]"),
         ({"problem.control_bounds": [1, -1]}, "problem.control_bounds", "Swap them"),
         ({"problem.control_bounds": [0, 1], "solver.method": "gradient-descent"}, "solver.method", "coupled"),
