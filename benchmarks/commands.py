@@ -1,4 +1,4 @@
-"""Whole commands on the gasket: compiling, starting, and the paper's 65,536 samples on one rank and on two."""
+"""Whole commands on the gasket: compiling, starting, and the paper's 65,536 samples on 1 and 2 ranks."""
 
 import statistics
 import tempfile

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Sequence
 
-_INTERPRETER_BYTES = 250_000_000
+INTERPRETER_BYTES = 300_000_000
 
-# Peak bytes a background cell by (engine, dimension, order), for a domain that fills the box.
+# Peak bytes a background cell by (engine, dimension, order), for a domain that fills the box: about a quarter
+# more than measured.
 _BYTES_PER_CELL = {
-    ("compiled", 2, 1): 500,
-    ("compiled", 3, 1): 500,
-    ("ngsxfem", 2, 1): 2_500,
-    ("ngsxfem", 2, 2): 7_000,
-    ("ngsxfem", 2, 3): 18_000,
-    ("ngsxfem", 3, 1): 3_000,
-    ("ngsxfem", 3, 2): 20_000,
-    ("ngsxfem", 3, 3): 90_000,
+    ("compiled", 2, 1): 540,
+    ("compiled", 3, 1): 420,
+    ("ngsxfem", 2, 1): 1_500,
+    ("ngsxfem", 2, 2): 5_500,
+    ("ngsxfem", 2, 3): 14_500,
+    ("ngsxfem", 3, 1): 1_700,
+    ("ngsxfem", 3, 2): 16_000,
+    ("ngsxfem", 3, 3): 75_000,
 }
+_BYTES_OF_QUADRATURE = {2: 650, 3: 900}
 
 
 def grid_counts(box: Sequence[Sequence[float]], size: float) -> tuple[int, ...]:
@@ -23,8 +25,6 @@ def grid_counts(box: Sequence[Sequence[float]], size: float) -> tuple[int, ...]:
     return tuple(2 * math.ceil((high - low) / size / 2 * (1 - 1e-9)) for low, high in box)
 
 
-def bytes_needed(dimension: int, cells: int, order: int = 1, engine: str = "auto") -> int:
-    """About the most that one rank needs to solve on a background mesh of this many simplices."""
-    if engine == "auto":
-        engine = "compiled" if order == 1 else "ngsxfem"
-    return _INTERPRETER_BYTES + int(cells) * _BYTES_PER_CELL[engine, dimension, order]
+def bytes_per_cell(dimension: int, order: int, engine: str, keeps_quadrature: bool) -> int:
+    """About the most that one rank needs. Bounds on the control and varying materials keep more."""
+    return _BYTES_PER_CELL[engine, dimension, order] + keeps_quadrature * _BYTES_OF_QUADRATURE[dimension]

@@ -57,8 +57,8 @@ class LevelSet:
         Such a cell fills the corner of a part drawn on grid lines, and would otherwise be lost.
         """
         cells = self._mesh.cells
-        scale, near = np.zeros_like(phi), np.empty(len(cells), np.int32)
-        near = near[: _neighbour_scales(cells, phi, _ZERO * largest, scale, near)]
+        scale, near = np.zeros(len(phi)), np.empty(len(cells), np.int32)
+        near = near[: _neighbour_scales(cells, phi, np.abs(phi) <= _ZERO * largest, scale, near)]
         vertices = cells[near]
         zero = np.abs(phi[vertices]) <= _ZERO * scale[vertices]
         hair = _ZERO * np.where(scale[vertices] > 0, scale[vertices], largest)
@@ -108,18 +108,18 @@ def _any_negative(phi: np.ndarray, vertices: np.ndarray) -> bool:
 
 @kernel
 def _neighbour_scales(
-    cells: np.ndarray, phi: np.ndarray, small: float, scale: np.ndarray, near: np.ndarray
+    cells: np.ndarray, phi: np.ndarray, small: np.ndarray, scale: np.ndarray, near: np.ndarray
 ) -> int:
-    """Set scale[v] = max |φ| over v's cells wherever |φ(v)| ≤ small. Lists those cells; returns how many."""
-    count = 0
+    """Set scale[v] = max |φ| over v's cells at the small vertices. Lists those cells; returns how many."""
+    count, vertices = 0, cells.view(np.uint32)
     for cell in range(len(cells)):
-        smallest, largest = np.inf, 0.0
-        for vertex in cells[cell]:
-            smallest, largest = min(smallest, abs(phi[vertex])), max(largest, abs(phi[vertex]))
-        if smallest <= small:
-            near[count] = cell
+        row = vertices[cell]
+        if small[row[0]] | small[row[1]] | small[row[2]] | small[row[len(row) - 1]]:
+            near[count], largest = cell, 0.0
             count += 1
-            for vertex in cells[cell]:
-                if abs(phi[vertex]) <= small:
+            for vertex in row:
+                largest = max(largest, abs(phi[vertex]))
+            for vertex in row:
+                if small[vertex]:
                     scale[vertex] = max(scale[vertex], largest)
     return count

@@ -8,11 +8,12 @@ import numpy as np
 
 from parqmc.errors import SampleError
 from parqmc.fem.conditions import steadied
-from parqmc.fem.footprint import bytes_needed
+from parqmc.fem.footprint import INTERPRETER_BYTES
 from parqmc.fem.mesh import Mesh
 from parqmc.fem.ngsxfem.availability import require, require_netgen
 from parqmc.fem.problem import Discretization, Problem
 from parqmc.fem.system import CutSystem, Engine
+from parqmc.job.memory import cell_bytes
 from parqmc.job.spec import Job
 from parqmc.model import cautions
 from parqmc.model.meshes import cell_count, job_mesh
@@ -62,8 +63,8 @@ class ControlModel:
         return float(_FIXED_COST + cell_count(self.job, level))
 
     def memory(self, level: int) -> int:
-        cells, chosen = sum(cell_count(self.job, each) for each in range(level + 1)), self.job.discretization
-        return bytes_needed(self.job.dimension, cells, chosen.order, chosen.chosen_engine)
+        cells = sum(cell_count(self.job, each) for each in range(level + 1))
+        return INTERPRETER_BYTES + cells * cell_bytes(self.job)
 
     def prepare(self) -> None:
         with suppress(SampleError):  # the medians need not be one of the samples
