@@ -23,7 +23,7 @@ class Level(NamedTuple):
 class Cycle(NamedTuple):
     finest: Level
     coarser: Level
-    """The other levels with their arrays joined end to end, so that one compiled function serves any depth."""
+    """The other levels, their arrays joined end to end, so that one compiled function serves any depth."""
     bounds: np.ndarray
     """[level − 1, array]: where each of those starts in each array."""
     vectors: np.ndarray
