@@ -23,7 +23,7 @@ STATE = {2: "sin(x) * exp(y)", 3: "sin(x) * exp(y/2) * cos(z)"}
 FLAT_CONTROL = "(1 - r2)**2 * (2 + x)"
 # Its three planes are Neumann, which suits a control that is even in each coordinate.
 EIGHTH = {"geometry.box": [[0, 1.1]] * 3, "geometry.clip_to_box": True}
-ON_PLANES = "min(x, y, z) < 1e-12"
+ON_PLANES = "min(x, y, z) <= 0"
 
 
 def assert_converges(study, state, control):
@@ -81,7 +81,7 @@ def test_a_plate_that_fills_the_box_with_a_round_notch_and_varying_materials(eng
         "mesh.cells": [16, 16],
     }
     problem = manufactured(2, STATE[2], control, diffusion=diffusion, reaction="1 + sin(x)")
-    flux = neumann_part(2, "min(x, y, 1.5 - y) < 1e-12", STATE[2], diffusion)
+    flux = neumann_part(2, "min(x, y, 1.5 - y) <= 0", STATE[2], diffusion)
     study = convergence(2, 2, engine, plate, problem, flux)
     errors = {1: (1.2e-3, 1.5e-3), 2: (4.4e-6, 1.3e-5), 3: (1.6e-8, 2.3e-7)}
     assert_converges(study, *errors[study.element_order])

@@ -197,6 +197,16 @@ def test_slivers_and_vertex_hits_hardly_move_the_iteration_count(engine, level_s
     assert max(counts) - min(counts) <= 3 * order_of(engine)
 
 
+@pytest.mark.parametrize("where", ["x >= 0.7", "nx > 0"])
+def test_a_condition_that_ties_on_an_edge_is_not_left_to_rounding(engine, where):
+    def square(where):
+        shape = {"geometry.level_set": "max(abs(x), abs(y)) - 0.7", "geometry.box": [[-1.4, 1.4]] * 2}
+        flux = {"mesh.cells": [8, 8], "problem.neumann": 1, "problem.neumann_where": where}
+        return system_of(2, engine, DATA, shape, flux)
+
+    assert_same_system(square("nx > 0.9"), square(where), 1e-9)
+
+
 def test_a_piece_without_dirichlet_boundary_is_solved(engine):
     # Nothing leaves through the boundary, so u has to cancel f, and y is free to take the target's value.
     changes = {"problem.neumann_where": "1", "problem.target": 3, "problem.source": 1}
