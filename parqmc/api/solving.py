@@ -27,7 +27,7 @@ class Solution:
     dofs: int
     iterations: int
     warnings: tuple[str, ...]
-    """Features of the shape that the mesh is too coarse for."""
+    """Such as features of the shape that the mesh is too coarse for."""
     vertices: np.ndarray = field(repr=False)
     """(vertices, dimension), of the mesh of the whole box."""
     cells: np.ndarray = field(repr=False)

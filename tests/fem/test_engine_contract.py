@@ -197,7 +197,7 @@ def test_slivers_and_vertex_hits_hardly_move_the_iteration_count(engine, level_s
     assert max(counts) - min(counts) <= 3 * order_of(engine)
 
 
-@pytest.mark.parametrize("where", ["x >= 0.7", "nx > 0"])
+@pytest.mark.parametrize("where", ["x >= 0.7", "nx > 0", "x > 0.7 - 1e-12", "abs(x - 0.7) < 1e-10"])
 def test_a_condition_that_ties_on_an_edge_is_not_left_to_rounding(engine, where):
     def square(where):
         shape = {"geometry.level_set": "max(abs(x), abs(y)) - 0.7", "geometry.box": [[-1.4, 1.4]] * 2}

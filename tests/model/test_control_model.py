@@ -196,6 +196,9 @@ def test_cells_are_counted_without_building_the_mesh(dimension):
         ("x >= w", "x > w - 1e-6"),
         ("x < w", "x < w - 1e-6"),
         ("not x < w and y <= 0.7", "x > w - 1e-6"),
+        ("x > w - 1e-13", "x > w - 1e-6"),
+        ("x + 1e-10 > w", "x > w - 1e-6"),
+        ("nx > 1 - 1e-12", "nx > 1 - 1e-6"),
         ("nx > 0", "nx > 1e-6"),
         ("ny >= 0", "ny > -1e-6"),
     ],
@@ -203,7 +206,7 @@ def test_cells_are_counted_without_building_the_mesh(dimension):
 def test_a_condition_on_the_line_of_an_edge_is_not_left_to_rounding(clipped, typed, meant):
     plate = {
         "geometry.level_set": "max(abs(x) - w, abs(y) - 0.7)",
-        "definitions.w": 0.9,
+        "parameters.w": {"low": 0.8, "high": 1},
         "mesh.cells": [30, 23],
     }
     box = {"geometry.box": [[-0.9, 0.9], [-0.7, 0.7]], "geometry.clip_to_box": True, "geometry.level_set": -1}
