@@ -1,11 +1,10 @@
 """The error for a sample that ends a campaign, with the command that reproduces it."""
 
-import shlex
-
 from parqmc.campaign.batches import Fault
 from parqmc.campaign.ledger import Ledger
 from parqmc.campaign.results import Failure
 from parqmc.errors import InputError, ParqmcError, SampleError
+from parqmc.job.command_lines import solve_command
 from parqmc.job.spec import Job, SamplingJob
 
 
@@ -29,19 +28,13 @@ def _advice(job: SamplingJob) -> str:
 
 
 def _error(job: SamplingJob, failure: Failure, fault: Fault, advice: str | None) -> ParqmcError:
-    # repr gives the shortest digits that read back to the same bits.
-    values = zip(job.parameter_names, failure.omega.tolist(), strict=True)
-    assignments = [f"{name}={value!r}" for name, value in values]
+    at = dict(zip(job.parameter_names, failure.omega.tolist(), strict=True))
     level = f" on level {fault.mesh_level}" if failure.level else ""
     lines = [f"Sample {failure.index} failed{level}: {failure.reason}"]
-    if assignments and "ω = " not in failure.reason:
-        lines.append(f"It has ω = ({', '.join(assignments)}).")
+    if at and "ω = " not in failure.reason:
+        lines.append(f"It has ω = ({', '.join(f'{name}={value!r}' for name, value in at.items())}).")
     if isinstance(job, Job) and job.path is not None:
-        words = ["parqmc", "solve", str(job.path)]
-        words += [word for override in job.overrides for word in ("--set", override)]
-        words += [word for assignment in assignments for word in ("--at", assignment)]
-        words += ["--level", str(fault.mesh_level)] if fault.mesh_level else []
-        lines += ["To reproduce it:", f"  {shlex.join(words)}"]
+        lines += ["To reproduce it:", f"  {solve_command(job, at, fault.mesh_level)}"]
     lines += [advice] if advice else []
     error = (InputError if fault.bad_input else SampleError)("\n".join(lines))
     if fault.trace:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +10,7 @@ import typer
 from parqmc.campaign.durations import format_duration
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import log, print_json, warn
+from parqmc.cli.study_output import check_plot_name
 from parqmc.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,10 +43,7 @@ def command(
     job = load_job(job_file, overrides)
     if plot and no_plot:
         raise InputError("--plot and --no-plot contradict each other. Remove one.")
-    if plot:
-        from parqmc.report.style import picture_format
-
-        picture_format(plot)
+    check_plot_name(plot)
     with announcing_compilation(Progress().compiling):
         figures = _figures(job, check_job(job))
     if not as_json:
@@ -110,17 +107,16 @@ def _figures(job: Job, findings: Findings) -> dict[str, Any]:
 
 
 def _failure(job: Job, failure: Failure) -> dict[str, Any]:
+    from parqmc.job.command_lines import solve_command
+
     omega = dict(zip(job.parameter_names, failure.trial.omega.tolist(), strict=False))
-    moved = [name for name, median in zip(omega, job.medians, strict=False) if omega[name] != median]
-    words = ["parqmc", "solve", str(job.path)]
-    words += [word for override in job.overrides for word in ("--set", override)]
-    words += [word for name in moved for word in ("--at", f"{name}={omega[name]!r}")]
+    moved = {name: at for (name, at), median in zip(omega.items(), job.medians, strict=False) if at != median}
     return {
         "trial": failure.trial.label,
         "reason": failure.reason,
         "count": failure.count,
         "omega": omega,
-        "command": shlex.join(words) if len(omega) == len(job.parameter_names) else None,
+        "command": solve_command(job, moved) if len(omega) == len(job.parameter_names) else None,
     }
 
 

@@ -38,6 +38,7 @@ def command(
     Run this on the cluster, because the script holds the full paths of parqmc, the job and its folder:
     parqmc slurm job.toml --nodes 2 --time 4h > job.sbatch
     """
+    from parqmc.job.command_lines import set_options
     from parqmc.job.loading import load_job
 
     if site == Site.ARIS and account is None:
@@ -45,7 +46,7 @@ def command(
     # The nodes' memory counts, not that of the machine that writes the script.
     name = load_job(job, overrides, check_memory=False).name
     arguments = [str(job.absolute()), "-o", str((output or default_folder(job)).absolute())]
-    arguments += [word for override in overrides or () for word in ("--set", override)]
+    arguments += set_options(overrides or ())
     allocation = Allocation(name, site, nodes, tasks_per_node, time, account, partition, max_requeues)
     script = batch_script(allocation, _program(), arguments)
     if as_json:

@@ -11,6 +11,7 @@ import typer
 from parqmc.cli.assignments import AtOption, read_assignments, read_omega
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import log, print_json, warn
+from parqmc.cli.study_output import check_plot_name
 from parqmc.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def command(
             warn(warning)
         solution, seconds = _timed_solve(model, omega, level)
     if solution.retried:
-        warnings.append("The iteration did not converge, so the direct solver took over.")
+        warnings.append("The iteration gave up, so the direct solver took over.")
         warn(warnings[-1])
 
     figures = _figures(solution, level, seconds) | {"warnings": warnings}
@@ -100,10 +101,7 @@ def _read_planes(job: Job, texts: list[str] | None, plot: Path | None) -> list[t
 
 
 def _check_file_names(plot: Path | None, vtk: Path | None) -> None:
-    if plot:
-        from parqmc.report.style import picture_format
-
-        picture_format(plot)
+    check_plot_name(plot)
     if vtk:
         from parqmc.report.vtk import vtk_format
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from parqmc.fem.mesh import Box
-from parqmc.fem.problem import AXES, NORMALS
+from parqmc.fem.problem import NORMALS
 from parqmc.geometry.expression import Expression, apply, number, substitute, variable, walk
+from parqmc.geometry.names import AXES
 
 # Of the box, and of a unit normal: a little more than rounding and the snapping of zeros can move them.
 _POINT_DOUBT = 1e-12

@@ -6,8 +6,8 @@ import numpy as np
 
 from parqmc.errors import SampleError
 from parqmc.fem.mesh import Mesh
-from parqmc.fem.problem import AXES
 from parqmc.geometry.expression import Expression
+from parqmc.geometry.names import AXES
 from parqmc.geometry.program import Program
 
 # No axis, diagonal or other line that a formula is likely to be singular on has this direction.

@@ -5,7 +5,8 @@ import numpy as np
 from parqmc.errors import SampleError
 from parqmc.fem.data import Data, describe_point
 from parqmc.fem.mesh import Mesh
-from parqmc.fem.problem import AXES, Problem
+from parqmc.fem.problem import Problem
+from parqmc.geometry.names import AXES
 from parqmc.jit import kernel
 
 # A value this much smaller than its largest neighbour is a zero.

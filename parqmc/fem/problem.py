@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from parqmc.geometry.expression import Expression
 
-AXES = ("x", "y", "z")
 NORMALS = ("nx", "ny", "nz")
 
 

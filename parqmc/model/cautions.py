@@ -7,6 +7,7 @@ import numpy as np
 from parqmc.fem.data import Data
 from parqmc.fem.problem import NORMALS, Problem
 from parqmc.fem.system import CutSystem, Region
+from parqmc.geometry.names import AXES
 from parqmc.geometry.program import Program
 from parqmc.geometry.resolution import find_features, unresolved_features
 from parqmc.job.spec import Job
@@ -23,7 +24,7 @@ def unresolved(job: Job, omega: np.ndarray, level: int) -> list[str]:
 
 def resolving_level(job: Job) -> int:
     """The coarsest level that sees every feature at the medians. No level sees a tip of no width."""
-    size, axes = cell_width(job), "xyz"[: job.dimension]
+    size, axes = cell_width(job), AXES[: job.dimension]
     level_set = Program([job.expression("geometry.level_set")], job.parameter_names, axes)
     needed = [each.mesh_size for each in find_features(level_set, job.geometry.box, size, job.medians)]
     return max((math.ceil(math.log2(size / each)) for each in needed if each), default=0)

@@ -73,12 +73,15 @@ class ControlModel:
     def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
         """What may make the sample at ω, by default at the medians, other than was meant."""
         omega = self.job.medians if omega is None else omega
-        found = cautions.unresolved(self.job, omega, level)
+        return cautions.unresolved(self.job, omega, level) + self.boundary_warnings(omega, level)
+
+    def boundary_warnings(self, omega: np.ndarray, level: int = 0) -> list[str]:
         if self.job.expression("problem.neumann_where").constant is None:
             with suppress(SampleError):  # solving it says more
-                system = self.assemble(omega, level)
-                found += cautions.missing_neumann_boundary(problem_of(self.job), system, omega)
-        return found
+                return cautions.missing_neumann_boundary(
+                    problem_of(self.job), self.assemble(omega, level), omega
+                )
+        return []
 
     def resolving_level(self) -> int:
         return cautions.resolving_level(self.job)

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, eye_array
 
 from parqmc.fem.clipping import ClippedMesh, clip_mesh
 from parqmc.fem.mesh import Mesh
-from parqmc.fem.problem import AXES
+from parqmc.geometry.names import AXES
 
 if TYPE_CHECKING:
     from parqmc.model.solution import Solution

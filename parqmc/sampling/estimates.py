@@ -15,8 +15,6 @@ class Estimates:
 
     samples: int
     """The estimator's own; a pair of solves on two levels counts once."""
-    probes: int
-    """Pairs that only measure a single-level run's mesh error."""
     failed: int
     used: tuple[int, ...]
     """How many samples of each term the figures rest on."""
@@ -51,7 +49,6 @@ def tabulate(
     ]
     return Estimates(
         samples=samples,
-        probes=sum(term.samples for term in terms) - samples,
         failed=failed,
         used=tuple(term.samples for term in terms),
         quantities={name: _quantity_row(quantity, failed) for name, quantity in quantities.items()},

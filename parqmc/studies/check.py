@@ -57,6 +57,7 @@ def check_job(job: Job) -> Findings:
     sides = None if job.geometry.clip_to_box else BoxSides(job, level_set)
     tried = trials(job, sides)
     findings = Findings(len(tried), warnings=[*_unused_parameters(job), *_short_expansions(job)])
+    findings.warnings += model.boundary_warnings(job.medians)
     _solve_trials(model, tried, sides, findings)
     _search_trials(job, level_set, tried, findings)
     if not findings.failures:

@@ -137,7 +137,7 @@ def test_nothing_but_failures_never_converges(dimension, multilevel):
 def test_probes_measure_the_mesh_error_outside_the_budget():
     planner = run(unit_cube(tolerance=1e-9, max_samples=1024), MESHED)
     found = figures(planner)
-    assert (planner.estimates().samples, planner.estimates().probes) == (1024, 16)
+    assert (planner.estimates().samples, planner.estimates().used) == (1024, (1024, 16))
     assert found["mesh_error"] == pytest.approx(found["mean"] - SMOOTH_MEAN, rel=0.05)
     assert np.ptp(found["interval"]) / 2 == pytest.approx(found["sampling_error"])
     assert "mesh error dominates" in notes(planner)
