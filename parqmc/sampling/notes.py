@@ -23,7 +23,7 @@ def caveats(estimator: Estimator, quantities: Quantities, terms: Sequence[TermEs
             "that, and no interval accounts for it."
         )
     if settings.dimension and settings.shifts < 2:
-        yield f"With sampling.shifts = {settings.shifts} the sampling error is not known. Use 16."
+        yield f"sampling.shifts = {settings.shifts} gives no error bar. Set it to 16 for one."
     constant = [name for name, quantity in quantities.items() if quantity.variance == 0 == quantity.shift_rms]
     if constant and settings.dimension:
         yield (
@@ -43,6 +43,9 @@ def budget_spent(settings: SamplingSettings, quantities: Quantities) -> Iterator
         f"The next step would pass sampling.max_samples = {settings.max_samples:,}, and the tolerance is not "
         f"met for {_listed(list(unmet))}. Raise the budget and run again: every sample is reused."
     )
+    if settings.criterion == "shift-rms":
+        spreads = [f"{quantity.shift_rms:.3g} for {name}" for name, quantity in unmet.items()]
+        yield f"The tolerance bounds the spread of one shift, which is {_listed(spreads)}."
     near_zero = [name for name, quantity in unmet.items() if abs(quantity.mean) <= 2 * quantity.half_width]
     if near_zero and settings.relative_tolerance:
         yield (

@@ -43,6 +43,8 @@ def test_the_papers_criterion_is_the_spread_of_one_shift():
     planner = run(unit_cube(tolerance=1e-3, criterion="shift-rms", tent=False), SMOOTH)
     before, last = (each.quantities["q"]["shift_rms"] for each in planner.history[-2:])
     assert last <= 1e-3 < before
+    short = run(replace(planner.settings, max_samples=256), SMOOTH)
+    assert f"one shift, which is {figures(short)['shift_rms']:.3g} for q" in notes(short)
 
 
 def test_the_budget_is_never_passed():
