@@ -2,14 +2,19 @@
 
 import importlib
 import os
+import subprocess
 import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 _ALL = ("gasket", "ball", "commands", "solvers", "scaling", "stages", "multilevel", "master", "memory")
 
-if unknown := set(sys.argv[1:]).difference(_ALL):
+names = sys.argv[1:] or _ALL
+if unknown := set(names).difference(_ALL):
     sys.exit(f"There is no benchmark {unknown.pop()}. Choose from {', '.join(_ALL)}.")
-for name in sys.argv[1:] or _ALL:
-    module = importlib.import_module(f"benchmarks.{name}")
-    print(f"## {module.__doc__}\n\n{module.report()}\n", flush=True)
+if len(names) == 1:
+    module = importlib.import_module(f"benchmarks.{names[0]}")
+    print(f"## {module.__doc__}\n\n{module.report()}\n")
+else:
+    # A process each, because a child's peak memory starts from its parent's.
+    sys.exit(max([subprocess.run([sys.executable, "-m", "benchmarks", name]).returncode for name in names]))

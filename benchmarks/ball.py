@@ -35,7 +35,7 @@ def report() -> str:
     np.testing.assert_allclose(model.evaluate(np.ones(1)).values, sample(1.0), atol=1e-6)
     rounds = [
         (median_seconds(partial(sample, radius)), campaign_seconds_per_sample(model))
-        for radius in (0.99, 1.0, 1.01)
+        for radius in (0.995, 1.0, 1.005)
     ]
     theirs, ours = map(statistics.median, zip(*rounds, strict=True))
     rows = [

@@ -12,25 +12,29 @@ _PAPERS_CAMPAIGN = ("sampling.points=4096", "sampling.mesh_error=false", "campai
 
 def report() -> str:
     with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (
-            run_gasket(*_ONE_SAMPLE, ranks=2, env={"PARQMC_CACHE_DIR": cache}).seconds for _ in range(6)
-        )
-        one, two = (
-            run_gasket(*_PAPERS_CAMPAIGN, ranks=ranks, env={"PARQMC_CACHE_DIR": cache}) for ranks in (1, 2)
-        )
-    each = one.seconds / one.answer["samples"]
+        env = {"PARQMC_CACHE_DIR": cache}
+        cold, *warm = (run_gasket(*_ONE_SAMPLE, ranks=2, env=env).seconds for _ in range(6))
+        # In turns, so that a drift in the machine's speed meets all alike.
+        rounds = [
+            [
+                *(run_gasket(*_PAPERS_CAMPAIGN, ranks=ranks, env=env).seconds for ranks in (1, 2)),
+                seconds_per_sample(),
+            ]
+            for _ in range(3)
+        ]
+    one, two, baseline = map(statistics.median, zip(*rounds, strict=True))
     rows = [
         ("One sample, compiling first", f"{cold:.1f}", ""),
         ("One sample, with a warm cache", f"{statistics.median(warm):.2f}", ""),
         (
             "65,536 samples, `mpirun -n 1`",
-            f"{one.seconds:.1f}",
-            f"{seconds_per_sample() / each:.1f} × the baseline",
+            f"{one:.1f}",
+            f"{65536 * baseline / one:.1f} × the baseline",
         ),
         (
             "65,536 samples, `mpirun -n 2`",
-            f"{two.seconds:.1f}",
-            f"{one.seconds / two.seconds:.2f} × one rank",
+            f"{two:.1f}",
+            f"{one / two:.2f} × one rank",
         ),
     ]
     return table(("`parqmc run`, from start to exit", "Seconds", "Speed"), rows)

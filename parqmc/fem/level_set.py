@@ -1,5 +1,7 @@
 """The level set at a mesh's vertices, made safe to cut by."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parqmc.errors import SampleError
@@ -11,6 +13,7 @@ from parqmc.jit import kernel
 
 # A value this much smaller than its largest neighbour is a zero.
 _ZERO = 1e-12
+_NO_VALUES = np.empty((1, 0))
 _MAGNITUDE = 2**63 - 1
 
 
@@ -22,15 +25,15 @@ class LevelSet:
         self._data = Data(mesh, {"geometry.level_set": problem.level_set}, problem.parameters)
         self._at_vertices = self._data.program.bind(mesh.points)
         self._singular = np.empty(0, np.int64)
+        self._beside_singular: Callable[[np.ndarray], np.ndarray] = lambda omega: _NO_VALUES
         self._forbidden = np.flatnonzero(mesh.sides)[: 0 if problem.clip_to_box else None]
 
     def __call__(self, omega: np.ndarray) -> np.ndarray:
-        values = self._at_vertices(omega)[0]
-        phi = values[: self._mesh.points.shape[1]]
-        smallest, largest, inhabited = _survey(values, self._singular)
+        phi = self._at_vertices(omega)[0]
+        smallest, largest, inhabited = _survey(phi, self._singular, self._beside_singular(omega))
         if not largest < np.inf:
             self._mend(phi, omega)
-            smallest, largest, inhabited = _survey(phi, self._singular[:0])
+            smallest, largest, inhabited = _survey(phi, self._singular[:0], _NO_VALUES)
         if smallest <= _ZERO * largest:
             self._snap(phi, largest, omega)
             inhabited = phi.min() < 0
@@ -48,8 +51,7 @@ class LevelSet:
         points = self._mesh.points
         if not len(self._singular):
             self._singular = np.flatnonzero(~np.isfinite(phi))
-            beside = points[:, self._singular] + self._data.hair
-            self._at_vertices = self._data.program.bind(np.hstack([points, beside]))
+            self._beside_singular = self._data.program.bind(points[:, self._singular] + self._data.hair)
         self._data.mend(phi[None], points, omega)
 
     def _snap(self, phi: np.ndarray, largest: float, omega: np.ndarray) -> None:
@@ -81,15 +83,14 @@ class LevelSet:
 
 
 @kernel
-def _survey(values: np.ndarray, singular: np.ndarray) -> tuple[float, float, bool]:
-    """min |φ|, max |φ|, and whether any is negative. The last values stand in for singular ones first."""
-    count = len(values) - len(singular)
+def _survey(phi: np.ndarray, singular: np.ndarray, beside: np.ndarray) -> tuple[float, float, bool]:
+    """min |φ|, max |φ|, and whether any is negative, once singular vertices have the values beside them."""
     for i in range(len(singular)):
-        if not np.isfinite(values[singular[i]]):
-            values[singular[i]] = values[count + i]
+        if not np.isfinite(phi[singular[i]]):
+            phi[singular[i]] = beside[0, i]
     # Compared as integers, magnitudes keep their order, NaN is the largest, and the loop vectorises.
-    bits, smallest, largest, negative = values.view(np.int64), _MAGNITUDE, 0, 0
-    for vertex in range(count):
+    bits, smallest, largest, negative = phi.view(np.int64), _MAGNITUDE, 0, 0
+    for vertex in range(len(phi)):
         magnitude = bits[vertex] & _MAGNITUDE
         smallest, largest, negative = (
             min(smallest, magnitude),
