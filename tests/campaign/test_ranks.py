@@ -18,4 +18,4 @@ def test_on_three_real_ranks(execute, root):
     ]
     finished = execute(*pytest, Path(__file__).with_name("on_three_ranks.py"), cwd=root, ranks=3)
     assert finished.stdout.count(" passed in ") == 3, finished.stdout
-    assert "skipped" not in finished.stdout
+    assert " skipped" not in finished.stdout
