@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.ranks import ask_ranks
+from benchmarks.measuring import run_module
 from parqmc.campaign import master
 from parqmc.campaign.running import run_campaign
 from parqmc.campaign.team import share_from_first_rank
@@ -41,7 +41,7 @@ class FreeModel:
 
 
 def report() -> str:
-    alone, dealing = (ask_ranks(ranks, "benchmarks.master", "measure") for ranks in (1, 2))
+    alone, dealing = (run_module("benchmarks.master", "measure", ranks=ranks).answer for ranks in (1, 2))
     lines = [
         "| Samples | One rank, samples/s | Master and one worker, samples/s | Master's CPU, µs a sample "
         "| Disk, bytes a sample |",

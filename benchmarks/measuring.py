@@ -1,7 +1,8 @@
-"""What the benchmarks share: jobs, clocks and tables."""
+"""What the benchmarks share: jobs, clocks, processes and tables."""
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.ranks import mpirun
+from parqmc.job.command_lines import set_options
 from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 
@@ -46,6 +47,11 @@ def median_seconds(work: Callable[[], object], budget: float = 1.0) -> float:
     return statistics.median(times)
 
 
+def mpirun(ranks: int) -> list[str]:
+    """The launcher of this environment, or else the one on the PATH."""
+    return [shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun", "-n", str(ranks)]
+
+
 def run_module(module: str, *words: object, ranks: int = 0, env: Mapping[str, str] | None = None) -> Finished:
     """Time a new process that prints JSON, under the launcher if `ranks` is given."""
     command = [*(mpirun(ranks) if ranks else []), sys.executable, "-m", module, *map(str, words)]
@@ -67,7 +73,7 @@ def run_module(module: str, *words: object, ranks: int = 0, env: Mapping[str, st
 
 def run_gasket(*changes: str, ranks: int = 0, env: Mapping[str, str] | None = None) -> Finished:
     """The whole `parqmc run` command, into a new folder."""
-    settings = [word for change in changes for word in ("--set", change)]
+    settings = set_options(changes)
     with tempfile.TemporaryDirectory() as folder:
         return run_module(
             "parqmc", "run", JOBS / "gasket.toml", "-o", folder, "--json", *settings, ranks=ranks, env=env

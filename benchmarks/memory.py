@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.ranks import ask_ranks
+from benchmarks.measuring import run_module
 from parqmc.campaign import master
 from parqmc.campaign.running import run_campaign
 from parqmc.job.loading import load_job
@@ -36,7 +36,7 @@ def report() -> str:
     lines = ["| Worker's memory, MB |" + "".join(f" after {mark:,} samples |" for mark in _MARKS)]
     lines.append("|---" * (len(_MARKS) + 1) + "|")
     for engine in ("compiled", "ngsxfem"):
-        resident = ask_ranks(2, "benchmarks.memory", engine)
+        resident = run_module("benchmarks.memory", engine, ranks=2).answer
         lines.append(f"| {engine} |" + "".join(f" {size / 1e6:.1f} |" for size in resident))
     return "\n".join(lines)
 

@@ -1,18 +1,13 @@
 """What a true error bar costs on the gasket; with the argument `seeds`, how often one is true."""
 
-import json
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from benchmarks.measuring import JOBS, run_gasket
 from parqmc.campaign.running import run_campaign
 from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 
-_JOBS = Path(__file__).parent.parent / "jobs"
 _SEEDS = 50
 
 
@@ -49,14 +44,14 @@ _CASES = {
 def report() -> str:
     from benchmarks.baseline import seconds_per_sample
 
-    _run_gasket("sampling.points=1")  # fills the kernel cache
+    run_gasket("sampling.points=1")  # fills the kernel cache
     baseline = seconds_per_sample()
     lines = [
         "| Tolerance, mesh error included | Status | Samples on each level | Seconds | In baseline samples |",
         "|---|---|---|---|---|",
     ]
     for tolerance in (1e-4, 1e-5):
-        seconds, summary = _run_gasket(f"sampling.tolerance={tolerance}")
+        seconds, _, summary = run_gasket(f"sampling.tolerance={tolerance}")
         counts = ", ".join(str(level["samples"]) for level in summary["levels"])
         lines.append(
             f"| {tolerance:.0e} | {summary['status']} | {counts} | {seconds:.1f} | {seconds / baseline:.0f} |"
@@ -69,7 +64,7 @@ def count_hits(name: str) -> str:
     """A row of the table of how often multilevel runs of a case are right."""
     changes, tolerance, limits = _CASES[name]
     job = load_job(
-        _JOBS / "random-disc.toml", changes | {"sampling.tolerance": dict.fromkeys(limits, tolerance)}
+        JOBS / "random-disc.toml", changes | {"sampling.tolerance": dict.fromkeys(limits, tolerance)}
     )
     model, within, covered, worst = ControlModel(job), 0, 0, 0.0
     for seed in range(_SEEDS):
@@ -81,16 +76,6 @@ def count_hits(name: str) -> str:
         )
     intervals = _SEEDS * len(limits)
     return f"| {name} | {tolerance:.0e} | {within} of {_SEEDS} | {worst:.2f} | {covered} of {intervals} |"
-
-
-def _run_gasket(change: str) -> tuple[float, dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as folder:
-        words = ["run", str(_JOBS / "gasket.toml"), "-o", folder, "--set", change, "--json"]
-        started = time.perf_counter()
-        finished = subprocess.run([sys.executable, "-m", "parqmc", *words], capture_output=True, text=True)
-        if finished.returncode not in (0, 3):
-            raise RuntimeError(finished.stderr)
-        return time.perf_counter() - started, json.loads(finished.stdout)
 
 
 if __name__ == "__main__":

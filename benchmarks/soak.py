@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.ranks import mpirun
+from benchmarks.measuring import mpirun
 from parqmc.campaign.reading import open_results
 from parqmc.campaign.results import Results
 
