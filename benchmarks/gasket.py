@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.baseline import gasket_script, seconds_per_sample
 from benchmarks.measuring import example_model, milliseconds, table
 from benchmarks.other_solvers import paper_recipe
-from parqmc.campaign.running import run_campaign
+from parqmc.campaign.run import run_campaign
 from parqmc.model.control_model import ControlModel
 
 _ROUNDS = 5

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import run_module
-from parqmc.campaign import master
-from parqmc.campaign.running import run_campaign
-from parqmc.campaign.team import share_from_first_rank
-from parqmc.job.loading import build_sampling_job
-from parqmc.sampling.integrand import Sample
+from parqmc.campaign.parallel import master
+from parqmc.campaign.parallel.communicator import share_from_first_rank
+from parqmc.campaign.run import run_campaign
+from parqmc.job.reading.loading import build_sampling_job
+from parqmc.sampling.model import Sample
 
 _POWERS = (18, 20, 22)
 _SINGLE_SAMPLE_BATCHES = 2**13

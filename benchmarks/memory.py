@@ -8,12 +8,12 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import run_module
-from parqmc.campaign import master
-from parqmc.campaign.running import run_campaign
-from parqmc.job.loading import load_job
-from parqmc.job.spec import Job
+from parqmc.campaign.parallel import master
+from parqmc.campaign.run import run_campaign
+from parqmc.job.job import Job
+from parqmc.job.reading.loading import load_job
 from parqmc.model.control_model import ControlModel
-from parqmc.sampling.integrand import Sample
+from parqmc.sampling.model import Sample
 
 _MARKS = (100, 1000, 5000, 10000)
 

@@ -4,8 +4,8 @@ import sys
 from typing import Any, NamedTuple
 
 from benchmarks.measuring import JOBS, run_gasket
-from parqmc.campaign.running import run_campaign
-from parqmc.job.loading import load_job
+from parqmc.campaign.run import run_campaign
+from parqmc.job.reading.loading import load_job
 from parqmc.model.control_model import ControlModel
 
 _SEEDS = 50

@@ -19,8 +19,8 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import mpirun
-from parqmc.campaign.reading import open_results
-from parqmc.campaign.results import Results
+from parqmc.store.reader import open_results
+from parqmc.store.results import Results
 
 VICTIMS = ("launcher", "master", "worker")
 

@@ -8,8 +8,8 @@ from scipy.sparse import csr_matrix
 from benchmarks.baseline import Solver, System, sparse_lu
 from benchmarks.measuring import example_model, gasket_cells, median_seconds, milliseconds, table
 from benchmarks.other_solvers import pyamg_aggregation, pyamg_classical
+from parqmc.control.optimum import find_optimum
 from parqmc.model.control_model import control_problem
-from parqmc.solvers.optimum import find_optimum
 
 
 def report() -> str:

@@ -11,17 +11,18 @@ import numpy as np
 
 from benchmarks.measuring import example_model, gasket_cells, milliseconds, table
 from parqmc.fem.compiled import engine, forms
+from parqmc.fem.compiled.cut_mesh import CutMesh
 from parqmc.fem.compiled.integrals import Integrals
-from parqmc.fem.compiled.pieces import Domain
-from parqmc.fem.level_set import LevelSet
+from parqmc.fem.cut.level_set import LevelSet
+from parqmc.linalg import linear
+from parqmc.linalg.multigrid import preconditioners
 from parqmc.model.control_model import ControlModel
 from parqmc.model.quantities import Quantities
-from parqmc.solvers import linear, preconditioners
 
 _STAGES: dict[str, list[tuple[Any, str]]] = {
     "Level set": [(LevelSet, "__call__")],
-    "Sorting cells, numbering unknowns": [(Domain, "__init__"), (engine, "number_unknowns")],
-    "Cutting cells": [(Domain, "_split")],
+    "Sorting cells, numbering unknowns": [(CutMesh, "__init__"), (engine, "number_unknowns")],
+    "Cutting cells": [(CutMesh, "_split")],
     "Data at quadrature points": [(Integrals, "loads"), (Integrals, "on_boundary")],
     "Forms on whole cells": [(forms, "add_whole_cells")],
     "Forms on cut cells": [(forms, "add_pieces"), (forms, "add_boundary"), (forms, "add_ghost_penalty")],

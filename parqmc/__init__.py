@@ -25,24 +25,24 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from parqmc.api.campaigns import run, run_model
-    from parqmc.api.solving import Solution, solve
-    from parqmc.campaign.reading import open_results
-    from parqmc.campaign.results import Results
-    from parqmc.job.loading import build_job, load_job
-    from parqmc.job.spec import Job
+    from parqmc.api.run import run, run_model
+    from parqmc.api.solve import Solution, solve
+    from parqmc.job.job import Job
+    from parqmc.job.reading.loading import build_job, load_job
+    from parqmc.store.reader import open_results
+    from parqmc.store.results import Results
 else:
     # Imported on first use, so that the command line starts at once.
     _MODULES = {
-        "Job": "job.spec",
-        "Results": "campaign.results",
-        "Solution": "api.solving",
-        "build_job": "job.loading",
-        "load_job": "job.loading",
-        "open_results": "campaign.reading",
-        "run": "api.campaigns",
-        "run_model": "api.campaigns",
-        "solve": "api.solving",
+        "Job": "job.job",
+        "Results": "store.results",
+        "Solution": "api.solve",
+        "build_job": "job.reading.loading",
+        "load_job": "job.reading.loading",
+        "open_results": "store.reader",
+        "run": "api.run",
+        "run_model": "api.run",
+        "solve": "api.solve",
     }
 
     def __getattr__(name: str) -> object:

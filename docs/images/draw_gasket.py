@@ -4,14 +4,14 @@ from pathlib import Path
 
 from PIL import Image
 
-from parqmc.job.loading import load_job
+from parqmc.job.reading.loading import load_job
 from parqmc.model.control_model import ControlModel
-from parqmc.report import painting
-from parqmc.report.sections import fields_on, sections_of
-from parqmc.report.shapes_plot import Shapes, draw_outlines
-from parqmc.report.solution_plot import draw_cells
-from parqmc.report.style import new_figure, styled
-from parqmc.sampling.sampler import Sampler
+from parqmc.report.plots import painting
+from parqmc.report.plots.shapes import Shapes, draw_outlines
+from parqmc.report.plots.slices import fields_on, sections_of
+from parqmc.report.plots.solution import draw_cells
+from parqmc.report.plots.style import new_figure, styled
+from parqmc.sampling.points.sampler import Sampler
 from parqmc.sampling.settings import SamplingSettings
 
 picture = Path(__file__).resolve().with_name("gasket.png")

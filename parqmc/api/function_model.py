@@ -10,8 +10,8 @@ import numpy as np
 
 from parqmc.errors import InputError
 from parqmc.job import limits
-from parqmc.job.words import shown, suggestion
-from parqmc.sampling.integrand import Sample
+from parqmc.sampling.model import Sample
+from parqmc.text.suggestions import shown, suggestion
 
 
 def checked_quantities(quantities: str | Sequence[str]) -> tuple[str, ...]:

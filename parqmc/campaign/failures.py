@@ -1,14 +1,14 @@
 """The error for a sample that ends a campaign, with the command that reproduces it."""
 
-from parqmc.campaign.batches import Fault
-from parqmc.campaign.ledger import Ledger
-from parqmc.campaign.results import Failure
+from parqmc.campaign.parallel.batches import Fault
+from parqmc.campaign.state import CampaignState
 from parqmc.errors import InputError, ParqmcError, SampleError
 from parqmc.job.command_lines import solve_command
-from parqmc.job.spec import Job, SamplingJob
+from parqmc.job.job import Job, SamplingJob
+from parqmc.store.results import Failure
 
 
-def raise_if_failed(job: SamplingJob, ledger: Ledger) -> None:
+def raise_if_failed(job: SamplingJob, ledger: CampaignState) -> None:
     """Raises for a failure that may not be skipped, and if skipping has left nothing to estimate from."""
     if failure := ledger.ending_failure:
         fault = ledger.fault_of(failure)

@@ -4,11 +4,11 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from parqmc.campaign.ledger import Ledger
-from parqmc.campaign.listener import Listener
-from parqmc.campaign.snapshot import Header, Snapshot
-from parqmc.campaign.store import Store
+from parqmc.campaign.state import CampaignState
 from parqmc.campaign.summary import RunRecord, history, summarise
+from parqmc.store.hdf5 import Header, Snapshot
+from parqmc.store.listener import Listener
+from parqmc.store.writer import Store
 
 _PROGRESS_SECONDS = 0.25
 _SUMMARY_SECONDS = 2.0
@@ -19,7 +19,7 @@ class Recorder:
 
     def __init__(
         self,
-        ledger: Ledger,
+        ledger: CampaignState,
         run: RunRecord,
         header: Header,
         store: Store | None,

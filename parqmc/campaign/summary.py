@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from parqmc.campaign.ledger import Ledger
-from parqmc.campaign.snapshot import FORMAT_VERSION
+from parqmc.campaign.state import CampaignState
+from parqmc.store.hdf5 import FORMAT_VERSION
 
 
 @dataclass
@@ -24,7 +24,7 @@ class RunRecord:
     error: str | None = None
 
 
-def summarise(ledger: Ledger, run: RunRecord) -> dict[str, Any]:
+def summarise(ledger: CampaignState, run: RunRecord) -> dict[str, Any]:
     estimates = ledger.planner.estimates()
     finished = run.status == ledger.planner.verdict
     # A folder may hold more than a finished campaign rests on, if its tolerance was once tighter.
@@ -59,7 +59,7 @@ def summarise(ledger: Ledger, run: RunRecord) -> dict[str, Any]:
     }
 
 
-def history(ledger: Ledger) -> list[dict[str, Any]]:
+def history(ledger: CampaignState) -> list[dict[str, Any]]:
     return [
         {"samples": each.samples, "quantities": each.quantities, "levels": each.levels}
         for each in ledger.planner.history

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from parqmc.errors import InputError
-from parqmc.job.words import folded, shown, suggestion
+from parqmc.text.suggestions import folded, shown, suggestion
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from parqmc.job.spec import Job
+    from parqmc.job.job import Job
 
 AtOption = Annotated[
     list[str] | None,
@@ -43,7 +43,7 @@ def read_assignments(
     option: str, texts: Iterable[str] | None, names: Sequence[str], plural: str
 ) -> list[tuple[str, float]]:
     """Each text's name, as `names` spells it, and its finite number, read as in a job file."""
-    from parqmc.job.values import to_finite
+    from parqmc.job.sections.values import to_finite
 
     pairs = []
     for word, value in _split(option, texts):

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import parqmc
-from parqmc.campaign.launcher import launcher_rank
+from parqmc.campaign.cluster.launcher import launcher_rank
 from parqmc.cli.output import log
 from parqmc.errors import InputError, ParqmcError
 
@@ -59,19 +59,19 @@ def _build_app(first_word: str) -> typer.Typer:
     )
     app.callback()(_global_options)
     for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
-        _add_command(app, name, name)
+        _add_command(app, name, "commands")
     if first_word not in _COMMANDS:
         study = typer.Typer(
             help="Tabulate convergence, preconditioners or sampling rates.", rich_markup_mode=None
         )
         for name in _STUDIES:
-            _add_command(study, name, f"study_{name}")
+            _add_command(study, name, "study")
         app.add_typer(study, name="study")
     return app
 
 
-def _add_command(group: typer.Typer, name: str, module: str) -> None:
-    command = importlib.import_module(f"parqmc.cli.{module}").command
+def _add_command(group: typer.Typer, name: str, package: str) -> None:
+    command = importlib.import_module(f"parqmc.cli.{package}.{name}").command
     group.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 

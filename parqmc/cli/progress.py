@@ -6,9 +6,9 @@ import time
 from contextlib import suppress
 from typing import Any, Self
 
-from parqmc.campaign.durations import format_duration
-from parqmc.campaign.launcher import terminal_width
-from parqmc.campaign.listener import Listener
+from parqmc.campaign.cluster.launcher import terminal_width
+from parqmc.store.listener import Listener
+from parqmc.text.durations import format_duration
 
 _BAR_WIDTH = 20
 _SECONDS_BETWEEN_LINES = 30.0

@@ -3,10 +3,10 @@
 import textwrap
 from typing import Any
 
-from parqmc.campaign.durations import format_duration
 from parqmc.cli.progress import describe_progress
-from parqmc.report.answers import mean_text, variance_text
 from parqmc.report.digits import short
+from parqmc.report.text import mean_text, variance_text
+from parqmc.text.durations import format_duration
 
 _WIDTH = 100
 

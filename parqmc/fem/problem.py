@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from parqmc.geometry.expression import Expression
+from parqmc.formula.expression import Expression
 
 NORMALS = ("nx", "ny", "nz")
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from parqmc.fem.mesh import Mesh
-from parqmc.matrices import Clipped, Hierarchy, Pencil, to_scipy
+from parqmc.linalg.sparse import Clipped, Hierarchy, Pencil, to_scipy
+from parqmc.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

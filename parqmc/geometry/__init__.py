@@ -1,1 +1,1 @@
-"""Formulas, shapes and random boundaries, evaluated on arrays."""
+"""Shapes, outlines and random fields."""

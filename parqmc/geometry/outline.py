@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from parqmc.errors import InputError
+from parqmc.formula.expression import External
 from parqmc.geometry.crossings import CrossingError, check_loops, following_corners
-from parqmc.geometry.expression import External
-from parqmc.geometry.point_table import PointTable, read_points
+from parqmc.geometry.readers.point_table import PointTable, read_points
 from parqmc.geometry.side_tree import build_side_tree, signed_distances
 
 MAX_LOOPS = 2000

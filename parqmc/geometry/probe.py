@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parqmc.geometry.program import Program
+from parqmc.formula.program import Program
 
 FINEST = 2.0**-14
 """The share of a cell below which two faces count as one."""

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from parqmc.errors import InputError
-from parqmc.geometry.elementary import fma, sines_and_cosines
-from parqmc.geometry.expression import External
-from parqmc.geometry.machine import BLOCK, aligned_registers
-from parqmc.jit import inline_kernel, kernel
+from parqmc.formula.expression import External
+from parqmc.formula.vector_math import fma, sines_and_cosines
+from parqmc.formula.vm import BLOCK, aligned_registers
+from parqmc.jit.decorators import inline_kernel, kernel
 
 MAX_TERMS = 4096
 # The series is periodic. A period this many correlation lengths beyond the box keeps opposite sides apart.

@@ -6,20 +6,13 @@ import math
 import numpy as np
 
 from parqmc.errors import InputError
+from parqmc.formula.expression import Expression, apply, number, substitute, variable
+from parqmc.formula.functions import clip, dot, length
+from parqmc.formula.names import AXES
 from parqmc.geometry.crossings import check_loops
-from parqmc.geometry.expression import Expression, Operand, apply, number, substitute, variable
-from parqmc.geometry.names import AXES
 
 _POSITION = tuple(variable(axis) for axis in AXES)
 _ELLIPSE_STEPS = 4
-
-
-def length(*components: Expression) -> Expression:
-    return apply("sqrt", _dot(components, components))
-
-
-def clip(value: Operand, low: Operand, high: Operand) -> Expression:
-    return apply("min", apply("max", value, low), high)
 
 
 def ball(*arguments: Expression) -> Expression:
@@ -46,7 +39,7 @@ def cylinder(*arguments: Expression) -> Expression:
     direction = tuple(component / height for component in axis)
     position = _relative_to(*((a + b) / 2 for a, b in zip(start, end, strict=True)))
     across = length(*_cross(position, direction))
-    return _corner_distance([across - radius, abs(_dot(position, direction)) - height / 2])
+    return _corner_distance([across - radius, abs(dot(position, direction)) - height / 2])
 
 
 def ellipse(cx: Expression, cy: Expression, a: Expression, b: Expression) -> Expression:
@@ -93,9 +86,9 @@ def polygon(*coordinates: Expression) -> Expression:
     nearest, inside = None, number(0)
     for (x0, y0), (x1, y1) in zip(corners, corners[1:] + corners[:1], strict=True):
         side, position = (x1 - x0, y1 - y0), _relative_to(x0, y0)
-        along = clip(_dot(position, side) * (1 / _dot(side, side)), 0, 1)
+        along = clip(dot(position, side) * (1 / dot(side, side)), 0, 1)
         gap = (position[0] - along * side[0], position[1] - along * side[1])
-        nearest = _dot(gap, gap) if nearest is None else apply("min", nearest, _dot(gap, gap))
+        nearest = dot(gap, gap) if nearest is None else apply("min", nearest, dot(gap, gap))
         rises = apply("le", y0, _POSITION[1]) - apply("le", y1, _POSITION[1])
         crosses = apply("lt", 0, rises * (position[1] * side[0] - position[0] * side[1]))
         inside = apply("ne", inside, crosses)
@@ -125,7 +118,7 @@ def rotate(shape: Expression, angle: Expression, *about: Expression) -> Expressi
     else:
         _require_positive(axis_length=length(*about[3:]))
         axis = tuple(component / length(*about[3:]) for component in about[3:])
-        along, across = _dot(axis, position) * (1 - cosine), _cross(axis, position)
+        along, across = dot(axis, position) * (1 - cosine), _cross(axis, position)
         turned = [cosine * position[k] - sine * across[k] + along * axis[k] for k in range(3)]
     return substitute(shape, {AXES[k]: turned[k] + centre[k] for k in range(len(centre))})
 
@@ -153,10 +146,6 @@ def _corner_distance(excesses: list[Expression]) -> Expression:
 
 def _relative_to(*point: Expression) -> tuple[Expression, ...]:
     return tuple(axis - coordinate for axis, coordinate in zip(_POSITION, point, strict=False))
-
-
-def _dot(a: tuple[Expression, ...], b: tuple[Expression, ...]) -> Expression:
-    return sum((p * q for p, q in zip(a, b, strict=True)), number(0))
 
 
 def _cross(a: tuple[Expression, ...], b: tuple[Expression, ...]) -> tuple[Expression, ...]:

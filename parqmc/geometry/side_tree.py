@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parqmc.jit import inline_kernel, kernel
+from parqmc.jit.decorators import inline_kernel, kernel
 
 _X, _Y, _DX, _DY, _INVERSE_SQUARE, _RADIUS = range(6)
 

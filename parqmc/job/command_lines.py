@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Iterable, Mapping
 
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
 
 
 def set_options(overrides: Iterable[str]) -> list[str]:

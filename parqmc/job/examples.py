@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 from parqmc.errors import InputError
-from parqmc.job.words import folded, shown, suggestion
+from parqmc.text.suggestions import folded, shown, suggestion
 
 _FOLDER = Path(__file__).parent.parent / "examples"
 

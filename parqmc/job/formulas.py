@@ -3,18 +3,19 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from parqmc.geometry.expression import Expression, walk
-from parqmc.geometry.names import AXES
-from parqmc.geometry.scope import Scope
-from parqmc.job.files import Files
+from parqmc.formula.expression import Expression, walk
+from parqmc.formula.names import AXES
+from parqmc.formula.scope import Scope
+from parqmc.geometry.functions import FUNCTIONS
+from parqmc.job.assets import Files
 from parqmc.job.python_functions import StoredFunction
-from parqmc.job.section import KeyProblem, blaming
-from parqmc.job.values import Formula
+from parqmc.job.sections.section import KeyProblem, blaming
+from parqmc.job.sections.values import Formula
 
 if TYPE_CHECKING:
     from parqmc.geometry.outline import Outline
     from parqmc.geometry.random_field import RandomField
-    from parqmc.job.spec import Job
+    from parqmc.job.job import Job
 
 _COMPARISONS = {"lt", "le", "eq", "ne"}
 _ON_BOUNDARY = {*AXES, "nx", "ny", "nz"}
@@ -48,7 +49,7 @@ def parse_formulas(
     if any(isinstance(formula, StoredFunction) for formula in job.definitions.values()):
         return {}
     with blaming(""):
-        scope = Scope(job.dimension, tuple(job.parameters), job.definitions, outlines, fields)
+        scope = Scope(job.dimension, tuple(job.parameters), job.definitions, outlines, fields, FUNCTIONS)
     expressions = {}
     for key, formula, variables in _formulas(job):
         if formula is not None and not isinstance(formula, StoredFunction):

@@ -9,7 +9,7 @@ import psutil
 
 from parqmc.errors import InputError
 from parqmc.fem.footprint import INTERPRETER_BYTES, bytes_per_cell, grid_counts
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
 
 _MOST_CELLS = 2**31 // 4  # vertex numbers of all cells must fit 32-bit indices
 _GROUPS = (("/sys/fs/cgroup", "memory.max"), ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"))

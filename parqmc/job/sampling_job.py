@@ -16,20 +16,20 @@ from pydantic import (
 )
 
 from parqmc.errors import InputError
-from parqmc.geometry.names import Names
-from parqmc.geometry.tokens import plain_text
+from parqmc.formula.names import Names
+from parqmc.formula.tokens import plain_text
 from parqmc.job import limits
-from parqmc.job.files import Files
-from parqmc.job.meaning import as_tables, flatten, plain_data
-from parqmc.job.messages import explain
-from parqmc.job.overrides import Changes, apply_overrides, as_typed, read_changes
-from parqmc.job.sampling_sections import CampaignSection, ParameterSection, SamplingSection
-from parqmc.job.section import FrozenTable, Section, blaming, named, printable
-from parqmc.job.values import to_finite, to_title
-from parqmc.job.words import shown, suggestion
+from parqmc.job.assets import Files
+from parqmc.job.canonical import as_tables, flatten, plain_data
+from parqmc.job.reading.messages import explain
+from parqmc.job.reading.overrides import Changes, apply_overrides, as_typed, read_changes
+from parqmc.job.sections.sampling import CampaignSection, ParameterSection, SamplingSection
+from parqmc.job.sections.section import FrozenTable, Section, blaming, named, printable
+from parqmc.job.sections.values import to_finite, to_title
 from parqmc.sampling.distributions import Distribution
+from parqmc.sampling.points.vector_files import read_generating_vector
 from parqmc.sampling.settings import SamplingSettings
-from parqmc.sampling.vector_files import read_generating_vector
+from parqmc.text.suggestions import shown, suggestion
 
 DEFAULTS: Any = Field(default_factory=dict, validate_default=True)
 """A section that is left out is read as an empty one."""

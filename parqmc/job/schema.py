@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
 
 _ORDER = (
     *("name", "parameters", "definitions", "outlines", "random_fields", "geometry", "problem", "exact"),

@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from parqmc.availability import require, require_netgen
+from parqmc.control.optimum import find_optimum
+from parqmc.control.problem import ControlProblem
 from parqmc.errors import SampleError
-from parqmc.fem.conditions import steadied
+from parqmc.fem.boundary import steadied
 from parqmc.fem.footprint import INTERPRETER_BYTES
-from parqmc.fem.mesh import Mesh
-from parqmc.fem.ngsxfem.availability import require, require_netgen
 from parqmc.fem.problem import Discretization, Problem
 from parqmc.fem.system import CutSystem, Engine
+from parqmc.job.job import Job
 from parqmc.job.memory import cell_bytes
-from parqmc.job.spec import Job
-from parqmc.model import cautions
+from parqmc.linalg.failures import Indefinite
+from parqmc.linalg.products import dot
+from parqmc.linalg.settings import SolverSettings
+from parqmc.mesh.mesh import Mesh
+from parqmc.model import diagnostics
 from parqmc.model.meshes import cell_count, job_mesh
 from parqmc.model.quantities import OVERFLOW, Quantities
-from parqmc.model.solution import Solution
-from parqmc.sampling.integrand import Sample
-from parqmc.solvers.failures import Indefinite
-from parqmc.solvers.optimum import find_optimum
-from parqmc.solvers.problem import ControlProblem
-from parqmc.solvers.products import dot
-from parqmc.solvers.settings import SolverSettings
+from parqmc.model.solution import SolvedSample
+from parqmc.sampling.model import Sample
 
 # The work of a sample that does not grow with the mesh, in cells.
 _FIXED_COST = 3000
@@ -73,18 +73,18 @@ class ControlModel:
     def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
         """What may make the sample at ω, by default at the medians, other than was meant."""
         omega = self.job.medians if omega is None else omega
-        return cautions.unresolved(self.job, omega, level) + self.boundary_warnings(omega, level)
+        return diagnostics.unresolved(self.job, omega, level) + self.boundary_warnings(omega, level)
 
     def boundary_warnings(self, omega: np.ndarray, level: int = 0) -> list[str]:
         if self.job.expression("problem.neumann_where").constant is None:
             with suppress(SampleError):  # solving it says more
-                return cautions.missing_neumann_boundary(
+                return diagnostics.missing_neumann_boundary(
                     problem_of(self.job), self.assemble(omega, level), omega
                 )
         return []
 
     def resolving_level(self) -> int:
-        return cautions.resolving_level(self.job)
+        return diagnostics.resolving_level(self.job)
 
     def mesh(self, level: int = 0) -> Mesh:
         while len(self._meshes) <= level:
@@ -96,7 +96,7 @@ class ControlModel:
             self._engines[level] = _build_engine(self.job, self.mesh(level))
         return self._engines[level].assemble(omega)
 
-    def solve(self, omega: np.ndarray, level: int = 0) -> Solution:
+    def solve(self, omega: np.ndarray, level: int = 0) -> SolvedSample:
         """Raises SampleError, naming ω."""
         omega = np.asarray(omega, float)
         try:
@@ -120,13 +120,13 @@ class ControlModel:
 
     def _optimise(
         self, omega: np.ndarray, level: int, system: CutSystem, settings: SolverSettings
-    ) -> Solution:
+    ) -> SolvedSample:
         if level not in self._quantities:
             self._quantities[level] = Quantities(self.job, system.mesh)
         optimum = find_optimum(control_problem(self.job, system), settings)
-        return Solution(self.job, omega, system, optimum, self._quantities[level](omega, system, optimum))
+        return SolvedSample(self.job, omega, system, optimum, self._quantities[level](omega, system, optimum))
 
-    def _fields(self, solution: Solution, level: int) -> np.ndarray:
+    def _fields(self, solution: SolvedSample, level: int) -> np.ndarray:
         state, _, control = solution.at_vertices()
         fields = np.where(solution.system.phi < 0, [np.ones_like(state), state, control], 0.0)
         for finer in range(level, 0, -1):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from parqmc.fem.data import Data
+from parqmc.control.problem import Optimum
+from parqmc.fem.coefficients import Data
 from parqmc.fem.system import CutSystem, Region
-from parqmc.job.spec import Job
-from parqmc.solvers.problem import Optimum
+from parqmc.job.job import Job
 
 # Of central differences, in cells. Formulas may call Python or outlines, so they are not differentiated.
 _STEP = 1e-4

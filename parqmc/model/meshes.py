@@ -3,8 +3,8 @@
 import math
 
 from parqmc.fem.footprint import grid_counts
-from parqmc.fem.mesh import Mesh, grid_mesh
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
+from parqmc.mesh.mesh import Mesh, grid_mesh
 
 # By dimension: simplices of a Netgen mesh for each one of the grid of the same size.
 _NETGEN_DENSITY = {2: 1.15, 3: 1.0}
@@ -13,7 +13,7 @@ _NETGEN_DENSITY = {2: 1.15, 3: 1.0}
 def job_mesh(job: Job) -> Mesh:
     """The mesh of level 0."""
     if job.mesh.kind == "netgen":
-        from parqmc.fem.netgen import netgen_mesh
+        from parqmc.mesh.netgen import netgen_mesh
 
         return netgen_mesh(job.geometry.box, job.mesh.size or 0)
     return grid_mesh(job.geometry.box, _rectangles(job))

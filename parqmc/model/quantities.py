@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from parqmc.control.problem import Optimum
 from parqmc.errors import SampleError
-from parqmc.fem.data import Data, describe_point
-from parqmc.fem.mesh import Mesh
+from parqmc.fem.coefficients import Data, describe_point
 from parqmc.fem.problem import NORMALS
 from parqmc.fem.system import CutSystem, Region
-from parqmc.job.spec import ACTIVE_SHARE, Job
-from parqmc.solvers.problem import Optimum
-from parqmc.solvers.products import dot, squared_norm
+from parqmc.job.job import ACTIVE_SHARE, Job
+from parqmc.linalg.products import dot, squared_norm
+from parqmc.mesh.mesh import Mesh
 
 # Below this share of ‖y‖², the misfit² from yᵀMy − 2yᵀb + ‖y_d‖² has lost too many digits.
 _CANCELLED = 1e-6

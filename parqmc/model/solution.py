@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parqmc.control.problem import Optimum
 from parqmc.fem.system import CutSystem
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
 from parqmc.model.error_norms import error_norms
-from parqmc.solvers.problem import Optimum
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SolvedSample:
     job: Job
     omega: np.ndarray
     system: CutSystem

@@ -4,12 +4,12 @@ from functools import reduce
 
 import numpy as np
 
-from parqmc.campaign.results import Results
 from parqmc.errors import InputError
-from parqmc.fem.data import Data
-from parqmc.fem.mesh import Mesh
-from parqmc.job.spec import Job
+from parqmc.fem.coefficients import Data
+from parqmc.job.job import Job
+from parqmc.mesh.mesh import Mesh
 from parqmc.model.meshes import job_mesh
+from parqmc.store.results import Results
 
 
 def field_mesh(results: Results) -> Mesh:

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from parqmc.job.meaning import FUNCTION_MARK
-from parqmc.job.spec import SamplingJob
+from parqmc.job.canonical import FUNCTION_MARK
+from parqmc.job.job import SamplingJob
 
 
 def job_text(job: SamplingJob) -> str:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from parqmc.campaign.results import FieldStatistics, Results
 from parqmc.errors import InputError, ParqmcError
-from parqmc.job.spec import Job
-from parqmc.report.distribution_plots import exceedance_figure, histogram_figure, scatter_figure
-from parqmc.report.error_plots import level_figure, sampling_error_figure
+from parqmc.job.job import Job
+from parqmc.report.plots.distributions import exceedance_figure, histogram_figure, scatter_figure
+from parqmc.report.plots.errors import level_figure, sampling_error_figure
+from parqmc.report.plots.style import styled
 from parqmc.report.statistics import Samples, usable_samples
-from parqmc.report.style import styled
-from parqmc.sampling.sensitivity import is_constant
+from parqmc.sampling.analysis.sensitivity import is_constant
+from parqmc.store.results import FieldStatistics, Results
 
 MOST_QUANTITIES = 12
 """Each picture takes a tenth of a second, and nobody looks through a thousand."""
@@ -86,7 +86,7 @@ def _telling_parameters(results: Results, sobol: dict[str, Any] | None, quantiti
 
 
 def _shapes(results: Results, job: Job, samples: Samples) -> list[Picture]:
-    from parqmc.report.shapes_plot import separate_shape_figures
+    from parqmc.report.plots.shapes import separate_shape_figures
 
     random = job.expression("geometry.level_set").variables.intersection(job.parameter_names)
     omegas = samples.omega if len(samples.omega) else results.levels[0].omega
@@ -98,7 +98,7 @@ def _shapes(results: Results, job: Job, samples: Samples) -> list[Picture]:
 
 def _fields(results: Results, fields: FieldStatistics, samples: Samples) -> list[Picture]:
     from parqmc.report.field_mesh import field_mesh, union_of_shapes
-    from parqmc.report.field_plots import field_figures
+    from parqmc.report.plots.fields import field_figures
 
     mesh = field_mesh(results)
     figures = field_figures(mesh, fields, union_of_shapes(results, mesh, samples.omega[:_SHAPES_IN_UNION]))

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parqmc.campaign.results import Results
-from parqmc.sampling.sensitivity import FEWEST_SAMPLES, sobol_indices
-from parqmc.sampling.statistics import exceedance, quantiles
+from parqmc.sampling.analysis.sensitivity import FEWEST_SAMPLES, sobol_indices
+from parqmc.sampling.analysis.statistics import exceedance, quantiles
+from parqmc.store.results import Results
 
 PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
 

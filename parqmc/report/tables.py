@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parqmc.campaign.results import Results
+from parqmc.store.results import Results
 
 _MOST_INDICES = 8
 _MOST_FAILURES = 20

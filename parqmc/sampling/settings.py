@@ -6,7 +6,7 @@ from typing import Any
 
 from parqmc.errors import InputError
 from parqmc.sampling.distributions import Distribution
-from parqmc.sampling.vector_files import check_components
+from parqmc.sampling.points.vector_files import check_components
 
 Tolerance = float | Mapping[str, float] | None
 

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from parqmc.fem.system import Region
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
-from parqmc.model.solution import Solution
+from parqmc.model.solution import SolvedSample
 from parqmc.studies.levels import level_count, mesh_size
 
 FIELDS = ("state", "adjoint", "control")
@@ -26,7 +26,7 @@ _DIFFERENCE = 1e-5  # of a fine cell's size
 Figures = dict[str, float | None]
 
 
-class Level(NamedTuple):
+class MeshErrors(NamedTuple):
     level: int
     h: float
     dofs: int
@@ -40,10 +40,10 @@ class Level(NamedTuple):
 class Convergence:
     reference: Literal["exact", "finest"]
     element_order: int
-    levels: list[Level]
+    levels: list[MeshErrors]
 
     @property
-    def measured(self) -> list[Level]:
+    def measured(self) -> list[MeshErrors]:
         """The levels that have errors."""
         return self.levels if self.reference == "exact" else self.levels[:-1]
 
@@ -66,12 +66,14 @@ def study_convergence(
         report(f"Solving level {level} of 0 to {count - 1}")
         solutions.append(model.solve(omega, level))
     report("Measuring the errors")
-    rows: list[Level] = []
+    rows: list[MeshErrors] = []
     for level, solution in enumerate(solutions):
         found = solution.errors() or (_distances(solution, solutions[-1]) if level < count - 1 else {})
         errors = {norm: found.get(norm) for norm in NORMS}
         orders = _orders(rows[-1].errors if rows else {}, errors, 1)
-        rows.append(Level(level, mesh_size(job, level), solution.dofs, errors, orders, solution.quantities))
+        rows.append(
+            MeshErrors(level, mesh_size(job, level), solution.dofs, errors, orders, solution.quantities)
+        )
     return Convergence(reference, job.discretization.order, rows)
 
 
@@ -80,7 +82,7 @@ def _orders(coarse: Figures, fine: Figures, halvings: int) -> Figures:
     return {norm: math.log2(a / b) / halvings if a and b else None for norm, (a, b) in pairs.items()}
 
 
-def _distances(coarse: Solution, fine: Solution) -> Figures:
+def _distances(coarse: SolvedSample, fine: SolvedSample) -> Figures:
     """The norms of their difference, over the part of the coarse domain that the fine active cells cover."""
     step = _DIFFERENCE * fine.system.mesh.mean_size
     of_coarse, of_fine = (np.array([each.state, each.adjoint]) for each in (coarse, fine))
@@ -97,6 +99,6 @@ def _distances(coarse: Solution, fine: Solution) -> Figures:
     return dict(zip(NORMS, np.sqrt(squares).ravel().tolist(), strict=True))
 
 
-def _with_control(solution: Solution, values: np.ndarray) -> np.ndarray:
+def _with_control(solution: SolvedSample, values: np.ndarray) -> np.ndarray:
     """y, p and u, from y and p."""
     return np.vstack([values, solution.control_of(values[1])])

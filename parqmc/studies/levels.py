@@ -1,9 +1,9 @@
 """The meshes that a study runs through."""
 
 from parqmc.errors import InputError
+from parqmc.job.job import Job
 from parqmc.job.limits import LEVELS
 from parqmc.job.memory import available_bytes, check_mesh_fits
-from parqmc.job.spec import Job
 from parqmc.model.meshes import cell_count, cell_width
 
 _MOST_BY_DEFAULT = 7

@@ -9,12 +9,12 @@ import numpy as np
 
 from parqmc.errors import SampleError
 from parqmc.fem.system import CutSystem
-from parqmc.job.spec import Job
+from parqmc.job.job import Job
+from parqmc.linalg.failures import Indefinite, NotConverged
+from parqmc.linalg.linear import LinearSolver
+from parqmc.linalg.settings import Preconditioner, SolverSettings
 from parqmc.model.control_model import ControlModel
-from parqmc.solvers.failures import Indefinite, NotConverged
-from parqmc.solvers.lanczos import extreme_eigenvalues
-from parqmc.solvers.linear import LinearSolver
-from parqmc.solvers.settings import Preconditioner, SolverSettings
+from parqmc.studies.lanczos import extreme_eigenvalues
 from parqmc.studies.levels import level_count, mesh_size
 
 PRECONDITIONERS: tuple[Preconditioner, ...] = ("none", "jacobi", "gauss-seidel", "two-grid", "multigrid")
@@ -25,7 +25,7 @@ _TIMING_SECONDS = 0.02
 Result = TypeVar("Result")
 
 
-class Trial(NamedTuple):
+class PreconditionerRun(NamedTuple):
     """One preconditioner on one level. What did not converge is None."""
 
     level: int
@@ -44,7 +44,7 @@ def study_preconditioners(
     levels: int | None = None,
     preconditioners: Sequence[Preconditioner] = PRECONDITIONERS,
     report: Callable[[str], None] = lambda _: None,
-) -> list[Trial]:
+) -> list[PreconditionerRun]:
     """Solve K·y = d to the job's solver.tolerance on each level. `report` hears of progress."""
     count = level_count(job, levels, 1, _DEFAULT_CELLS)
     changes = {"solver.method": "coupled", "solver.preconditioner": "multigrid"}
@@ -59,7 +59,9 @@ def study_preconditioners(
         _require_regular(system, model.solver_settings)
         for preconditioner in preconditioners:
             figures = _measure(system, replace(model.solver_settings, preconditioner=preconditioner))
-            trials.append(Trial(level, mesh_size(job, level), system.dofs, preconditioner, *figures))
+            trials.append(
+                PreconditionerRun(level, mesh_size(job, level), system.dofs, preconditioner, *figures)
+            )
     return trials
 
 

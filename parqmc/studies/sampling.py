@@ -8,23 +8,23 @@ import numpy as np
 
 from parqmc.errors import InputError
 from parqmc.job import limits
-from parqmc.job.spec import SamplingJob
-from parqmc.sampling.sampler import Sampler
+from parqmc.job.job import SamplingJob
+from parqmc.sampling.points.sampler import Sampler
 from parqmc.sampling.settings import SamplingSettings
 
 
-class Rule(NamedTuple):
+class StudiedRule(NamedTuple):
     title: str
     keys: dict[str, Any]
     """Of a job's [sampling] section."""
 
 
 RULES = {
-    "monte-carlo": Rule("Monte Carlo", {"rule": "monte-carlo"}),
-    "unshifted": Rule("Unshifted lattice", {"rule": "lattice", "tent": False, "shifts": 0}),
-    "lattice": Rule("Shifted lattice", {"rule": "lattice", "tent": False}),
-    "tent": Rule("Shifted lattice with tent", {"rule": "lattice", "tent": True}),
-    "sobol": Rule("Scrambled Sobol'", {"rule": "sobol"}),
+    "monte-carlo": StudiedRule("Monte Carlo", {"rule": "monte-carlo"}),
+    "unshifted": StudiedRule("Unshifted lattice", {"rule": "lattice", "tent": False, "shifts": 0}),
+    "lattice": StudiedRule("Shifted lattice", {"rule": "lattice", "tent": False}),
+    "tent": StudiedRule("Shifted lattice with tent", {"rule": "lattice", "tent": True}),
+    "sobol": StudiedRule("Scrambled Sobol'", {"rule": "sobol"}),
 }
 STATISTICS = ("mean", "variance")
 

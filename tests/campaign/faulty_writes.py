@@ -9,10 +9,10 @@ import sys
 from pathlib import Path
 
 from benchmarks.soak import result_bits
-from parqmc.campaign import lock
-from parqmc.campaign.folder import read_summary
-from parqmc.campaign.snapshot import read_snapshot
 from parqmc.errors import StoreError
+from parqmc.store import lock
+from parqmc.store.folder import read_summary
+from parqmc.store.hdf5 import read_snapshot
 from tests.campaign.toys import MULTILEVEL, run_toy
 
 CHANGES = MULTILEVEL | {"sampling.tolerance": 0.1, "campaign.checkpoint_seconds": 3600}

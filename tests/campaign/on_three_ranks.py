@@ -11,8 +11,8 @@ import pytest
 from mpi4py import MPI
 
 from benchmarks.soak import result_bits
-from parqmc.campaign.running import run_campaign
-from parqmc.campaign.team import share_from_first_rank
+from parqmc.campaign.parallel.communicator import share_from_first_rank
+from parqmc.campaign.run import run_campaign
 from parqmc.errors import InputError, ParqmcError, SampleError, StoreError
 from parqmc.model.control_model import ControlModel
 from tests.campaign.toys import MULTILEVEL, Heard, Toy, fail_in_corner, run_toy, toy_job

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from benchmarks.soak import result_bits
-from parqmc.campaign.reading import current_summary, open_results
 from parqmc.errors import InputError, SampleError
-from parqmc.sampling.integrand import Sample
+from parqmc.sampling.model import Sample
+from parqmc.store.reader import current_summary, open_results
 from tests.campaign.toys import MULTILEVEL, Toy, fail_in_corner, run_toy
 
 SKIP = {"sampling.on_failure": "skip"}

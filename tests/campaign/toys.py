@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parqmc.campaign.listener import Listener
-from parqmc.campaign.running import run_campaign
+from parqmc.campaign.run import run_campaign
 from parqmc.errors import SampleError
-from parqmc.job.loading import build_sampling_job
-from parqmc.job.overrides import apply_overrides
-from parqmc.sampling.integrand import Sample
+from parqmc.job.reading.loading import build_sampling_job
+from parqmc.job.reading.overrides import apply_overrides
+from parqmc.sampling.model import Sample
+from parqmc.store.listener import Listener
 
 VERTICES = np.linspace(0.05, 1.25, 7)
 GROWTH_MEAN = (math.e - 1) * 2 * (math.sqrt(math.e) - 1)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from parqmc.job.loading import build_job
-from parqmc.job.overrides import apply_overrides
+from parqmc.job.reading.loading import build_job
+from parqmc.job.reading.overrides import apply_overrides
 from parqmc.model.control_model import ControlModel
 
 COMPILED = {"discretization.engine": "compiled"}

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from parqmc.errors import SampleError
 from parqmc.fem.system import Region
-from parqmc.matrices import to_scipy
-from parqmc.solvers.linear import DirectSolver, LinearSolver
-from parqmc.solvers.settings import SolverSettings
+from parqmc.linalg.linear import DirectSolver, LinearSolver
+from parqmc.linalg.settings import SolverSettings
+from parqmc.linalg.sparse import to_scipy
 from tests.fem.manufactured import manufactured, neumann_part
 from tests.fem.problems import (
     ENGINES,

@@ -89,11 +89,11 @@ def test_a_plain_ngsxfem_script_gives_the_same_system(engine):
     from ngsolve import x, y
 
     from benchmarks.baseline import Script
-    from parqmc.fem.ngsxfem.background import Background
+    from parqmc.fem.ngsxfem.background import NgsolveBackground
 
     shape = {"geometry.box": [[-1.5, 1.5]] * 2, "mesh.cells": [12] * 2, "discretization.nitsche": 10}
     model = model_of(2, engine, DATA, shape, {"geometry.level_set": "hypot(x - 0.1, 1.2*y) - 1.03"})
-    background = Background(model.mesh(), order=1)
+    background = NgsolveBackground(model.mesh(), order=1)
     background.ngsolve_mesh.ngmesh.Scale(background.length)
 
     def level_set(points):

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parqmc.errors import InputError
+from parqmc.formula.program import Program
 from parqmc.geometry.outline import Outline, read_outline
-from parqmc.geometry.parser import parse_formula
-from parqmc.geometry.program import Program
+from tests.formula.with_shapes import parse_formula
 
 OUTER = [(0, 0), (1200.5, 0), (1200.5, 80.25), (-3.5, 80.25)]
 HOLE = [(10.5, 10), (20, 10.5), (15.25, 20)]

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import ellipe
 
 from parqmc.fem.system import Region
-from parqmc.geometry.parser import parse_formula
-from parqmc.geometry.program import Program
+from parqmc.formula.program import Program
 from parqmc.model.control_model import ControlModel
+from tests.formula.with_shapes import parse_formula
 
 PI = math.pi
 TRIANGLE = "polygon((-0.8, -0.6), (0.8, -0.6), (-0.8, 0.6))"

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parqmc import InputError, load_job
-from parqmc.job.loading import job_from_json
+from parqmc.job.reading.loading import job_from_json
 from parqmc.job.schema import job_schema
 
 GASKET = Path(__file__).parents[2] / "jobs" / "gasket.toml"

@@ -6,8 +6,8 @@ import pytest
 from jsonschema import Draft7Validator
 
 from parqmc import InputError
-from parqmc.job.meaning import as_tables
-from parqmc.job.overrides import apply_overrides
+from parqmc.job.canonical import as_tables
+from parqmc.job.reading.overrides import apply_overrides
 from parqmc.job.schema import job_schema
 
 JOBS = Path(__file__).parents[2] / "jobs"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from parqmc.sampling.distributions import make_distribution
-from parqmc.sampling.integrand import Sample
-from parqmc.sampling.plan import Planner
+from parqmc.sampling.model import Sample
+from parqmc.sampling.planning.planner import Planner
 from parqmc.sampling.settings import SamplingSettings
 
 UNIT = make_distribution("uniform", low=0, high=1)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from parqmc.campaign.running import run_campaign
+from parqmc.campaign.run import run_campaign
 from parqmc.model.control_model import ControlModel
 
 GASKET_MEANS = (1.470770, 1.412830, 0.431138, 1.104367)

@@ -13,10 +13,10 @@ from pathlib import Path
 import pytest
 
 from benchmarks.soak import JOB, result_bits, wait_until
-from parqmc.campaign.reading import current_summary, open_results
-from parqmc.campaign.running import run_campaign
-from parqmc.job.loading import load_job
+from parqmc.campaign.run import run_campaign
+from parqmc.job.reading.loading import load_job
 from parqmc.model.control_model import ControlModel
+from parqmc.store.reader import current_summary, open_results
 
 CONFIGURATION = """
 ClusterName=test

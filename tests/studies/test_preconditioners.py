@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from parqmc.errors import SampleError
+from parqmc.linalg.linear import LinearSolver
 from parqmc.model.control_model import ControlModel
-from parqmc.solvers.linear import LinearSolver
 from parqmc.studies.preconditioners import PRECONDITIONERS, study_preconditioners
 
 

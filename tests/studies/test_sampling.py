@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from parqmc.errors import InputError
-from parqmc.job.loading import build_sampling_job
+from parqmc.job.reading.loading import build_sampling_job
 from parqmc.model.control_model import ControlModel
-from parqmc.report.sampling_rates import rates_figure
+from parqmc.report.plots.sampling_rates import rates_figure
 from parqmc.studies.sampling import measure_errors, point_sets, rule_jobs
 from tests.sampling.closed_forms import SMOOTH_MEAN, SMOOTH_VARIANCE, ArrayModel, run, smooth
 

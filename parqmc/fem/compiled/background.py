@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parqmc.fem.mesh import Mesh
-from parqmc.jit import inline_kernel, kernel
-from parqmc.lanes import load_quad
-from parqmc.matrices import Index
+from parqmc.jit.decorators import inline_kernel, kernel
+from parqmc.jit.simd import load_quad
+from parqmc.linalg.sparse import Index
+from parqmc.mesh.mesh import Mesh
 
 NO_CELL = np.iinfo(Index).max
 

@@ -4,16 +4,16 @@ import numpy as np
 
 from parqmc.fem.compiled import forms
 from parqmc.fem.compiled.background import build_background
+from parqmc.fem.compiled.cut_mesh import CutMesh, Simplices, find_box_facets
+from parqmc.fem.compiled.dof_map import find_tip, gather, number_unknowns
 from parqmc.fem.compiled.integrals import Integrals
-from parqmc.fem.compiled.pieces import Domain, Pieces, find_box_facets
 from parqmc.fem.compiled.rules import simplex_rule
 from parqmc.fem.compiled.system import CompiledSystem
 from parqmc.fem.compiled.tables import sparse_table
-from parqmc.fem.compiled.unknowns import find_tip, gather, number_unknowns
-from parqmc.fem.level_set import LevelSet
-from parqmc.fem.mesh import Mesh
+from parqmc.fem.cut.level_set import LevelSet
 from parqmc.fem.problem import Discretization, Problem
-from parqmc.matrices import Hierarchy
+from parqmc.linalg.sparse import Hierarchy
+from parqmc.mesh.mesh import Mesh
 
 
 class CompiledEngine:
@@ -34,7 +34,7 @@ class CompiledEngine:
         )
 
     def assemble(self, omega: np.ndarray) -> CompiledSystem:
-        domain = Domain(self._background, self._level_set(omega), self._box_facets)
+        domain = CutMesh(self._background, self._level_set(omega), self._box_facets)
         unknowns = number_unknowns(domain, self._sums)
         target_squared = self._add_whole_cells(domain, omega) if len(domain.whole) else 0.0
         for cut in domain.chunks(domain.cut):
@@ -48,14 +48,14 @@ class CompiledEngine:
             self._mesh, domain.phi, pencil, d, b, target_squared, hierarchy, domain, unknowns.numbers
         )
 
-    def _add_whole_cells(self, domain: Domain, omega: np.ndarray) -> float:
+    def _add_whole_cells(self, domain: CutMesh, omega: np.ndarray) -> float:
         loads, material = (
             self._integrals.whole_loads(domain, omega),
             self._integrals.whole_material(domain, omega),
         )
         return forms.add_whole_cells(self._background, domain.whole, loads, material, self._sums)
 
-    def _add_cut_cells(self, domain: Domain, cut: np.ndarray, omega: np.ndarray) -> float:
+    def _add_cut_cells(self, domain: CutMesh, cut: np.ndarray, omega: np.ndarray) -> float:
         """All three terms of one chunk, while its sums are in the cache."""
         background, pieces = self._background, domain.inside(cut)
         loads, material = self._integrals.loads(pieces, omega).T, self._integrals.material(pieces, omega)
@@ -66,7 +66,7 @@ class CompiledEngine:
         )
         return target_squared
 
-    def _add_boundary(self, pieces: Pieces, omega: np.ndarray) -> None:
+    def _add_boundary(self, pieces: Simplices, omega: np.ndarray) -> None:
         chosen, rule = self._discretization, simplex_rule(self._mesh.dimension - 1)
         penalties = (float(chosen.nitsche), float(chosen.neumann_penalty))
         data = self._integrals.on_boundary(pieces, omega)

@@ -16,12 +16,12 @@ from parqmc.fem.compiled.background import (
     gradient_along,
     shape_of,
 )
-from parqmc.fem.compiled.pieces import Pieces
-from parqmc.fem.compiled.rules import Rule
-from parqmc.fem.compiled.stack import local_matrix
-from parqmc.jit import inline_kernel, reduction_kernel
-from parqmc.lanes import lane, load_quad, quad_of, store
-from parqmc.matrices import Index
+from parqmc.fem.compiled.cut_mesh import Simplices
+from parqmc.fem.compiled.rules import QuadratureRule
+from parqmc.jit.decorators import inline_kernel, reduction_kernel
+from parqmc.jit.simd import lane, load_quad, quad_of, store
+from parqmc.jit.stack import local_matrix
+from parqmc.linalg.sparse import Index
 
 _FIRST_VERTEX = np.array([1.0, 0.0, 0.0, 0.0])
 
@@ -63,7 +63,7 @@ def add_whole_cells(
 
 @reduction_kernel
 def add_pieces(
-    background: Background, pieces: Pieces, loads: np.ndarray, material: np.ndarray, sums: Sums
+    background: Background, pieces: Simplices, loads: np.ndarray, material: np.ndarray, sums: Sums
 ) -> float:
     """The same terms on pieces of cut cells, where λ_i = Σ_k C[k,i]·μ_k. Returns ‖y_d‖² on them."""
     corners = len(background.axes) + 1
@@ -112,8 +112,8 @@ def _add_reaction(C: np.ndarray, means: np.ndarray, volume: float, corners: int,
 @reduction_kernel
 def add_boundary(
     background: Background,
-    pieces: Pieces,
-    rule: Rule,
+    pieces: Simplices,
+    rule: QuadratureRule,
     data: np.ndarray,
     penalties: tuple[float, float],
     sums: Sums,

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parqmc.fem.compiled.pieces import Domain, Pieces
+from parqmc.fem.coefficients import Data, require_positive
+from parqmc.fem.compiled.cut_mesh import CutMesh, Simplices
 from parqmc.fem.compiled.rules import simplex_rule
 from parqmc.fem.compiled.tables import sparse_table
-from parqmc.fem.data import Data, require_positive
-from parqmc.fem.mesh import Mesh
 from parqmc.fem.problem import NORMALS, Problem
-from parqmc.jit import inline_kernel, kernel
-from parqmc.lanes import load_octet, octet_of, store, total
+from parqmc.jit.decorators import inline_kernel, kernel
+from parqmc.jit.simd import load_octet, octet_of, store, total
+from parqmc.mesh.mesh import Mesh
 
-Means = Callable[[Pieces, np.ndarray], np.ndarray]
+Means = Callable[[Simplices, np.ndarray], np.ndarray]
 """(pieces, ω) → [piece, column]: means over each piece, where μ are its own barycentric coordinates."""
 
 
@@ -43,7 +43,7 @@ class Integrals:
             self.material, self._material.random, len(mesh.cells), len(self._quadratic) + 1
         )
 
-    def loads(self, pieces: Pieces, omega: np.ndarray) -> np.ndarray:
+    def loads(self, pieces: Simplices, omega: np.ndarray) -> np.ndarray:
         """Columns: f·μ_k, then y_d·μ_k, then y_d²."""
         points = quadrature_points(pieces)
         values, means = (
@@ -55,7 +55,7 @@ class Integrals:
             _load_means(self._linear, self._weights, values, means)
         return means.T
 
-    def material(self, pieces: Pieces, omega: np.ndarray) -> np.ndarray:
+    def material(self, pieces: Simplices, omega: np.ndarray) -> np.ndarray:
         """Columns: a, c, then c·μ_k·μ_l. A single row stands for all pieces."""
         if self._uniform_material is not None:
             return self._uniform_material
@@ -70,7 +70,7 @@ class Integrals:
             return self._uniform_material
         return means.T.copy()
 
-    def whole_material(self, domain: Domain, omega: np.ndarray) -> np.ndarray:
+    def whole_material(self, domain: CutMesh, omega: np.ndarray) -> np.ndarray:
         """`material` by cell, for the cells wholly inside."""
         if not self._material_is_uniform:
             return self._whole_material(domain, omega)
@@ -78,7 +78,7 @@ class Integrals:
             return self.material(next(domain.pieces(domain.whole)), omega)
         return self._uniform_material
 
-    def on_boundary(self, pieces: Pieces, omega: np.ndarray) -> np.ndarray:
+    def on_boundary(self, pieces: Simplices, omega: np.ndarray) -> np.ndarray:
         """[datum, point, piece] of whether this is Γ_N, g_D, g_N and a."""
         inputs = quadrature_points(pieces, self._with_normals)
         values = self._boundary.program(inputs, omega)
@@ -103,7 +103,7 @@ class WholeCells:
         self._table = sparse_table(cells, columns)
         self._known = np.zeros(cells, bool)
 
-    def __call__(self, domain: Domain, omega: np.ndarray) -> np.ndarray:
+    def __call__(self, domain: CutMesh, omega: np.ndarray) -> np.ndarray:
         """[cell, column], valid in the rows of the domain's whole cells."""
         if not _all_known(self._known, domain.whole):
             for pieces in domain.pieces(domain.whole[~self._known[domain.whole]]):
@@ -112,7 +112,7 @@ class WholeCells:
         return self._table
 
 
-def quadrature_points(pieces: Pieces, with_normals: bool = False) -> np.ndarray:
+def quadrature_points(pieces: Simplices, with_normals: bool = False) -> np.ndarray:
     """The coordinates, then the normals, of each point of the rule on all pieces: (rows, points·pieces)."""
     dimension, corners, _ = pieces.coordinates.shape
     rule, count = simplex_rule(corners - 1), len(pieces.cells)

@@ -26,13 +26,13 @@ _ORBITS: dict[int, list[tuple[float, tuple[float, ...]]]] = {
 }
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     points: np.ndarray
     """(points, dim + 1), barycentric."""
     weights: np.ndarray
 
 
 @functools.cache
-def simplex_rule(dimension: int) -> Rule:
+def simplex_rule(dimension: int) -> QuadratureRule:
     pairs = [(w, p) for w, point in _ORBITS[dimension] for p in sorted(set(itertools.permutations(point)))]
-    return Rule(np.array([point for _, point in pairs]), np.array([weight for weight, _ in pairs]))
+    return QuadratureRule(np.array([point for _, point in pairs]), np.array([weight for weight, _ in pairs]))

@@ -8,18 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from parqmc.fem.compiled.background import Background, find_entry
+from parqmc.fem.compiled.cut_mesh import CutMesh, Simplices
 from parqmc.fem.compiled.integrals import quadrature_points
-from parqmc.fem.compiled.pieces import Domain, Pieces
-from parqmc.fem.compiled.rules import Rule, simplex_rule
-from parqmc.fem.compiled.stack import local_matrix, local_vector
+from parqmc.fem.compiled.rules import QuadratureRule, simplex_rule
 from parqmc.fem.system import CutSystem, PointValues, Region
-from parqmc.jit import kernel, reduction_kernel
-from parqmc.matrices import Clipped, Pencil
+from parqmc.jit.decorators import kernel, reduction_kernel
+from parqmc.jit.stack import local_matrix, local_vector
+from parqmc.linalg.sparse import Clipped, Pencil
 
 
 @dataclass(eq=False)
 class CompiledSystem(CutSystem):
-    domain: Domain
+    domain: CutMesh
     numbers: np.ndarray
     """The unknown at each active vertex."""
 
@@ -66,15 +66,15 @@ class CompiledSystem(CutSystem):
         squared_norm, active, volume = totals
         return Clipped(mass, load, squared_norm, active / volume)
 
-    def _domain_pieces(self) -> Iterator[Pieces]:
+    def _domain_pieces(self) -> Iterator[Simplices]:
         return itertools.chain(self.domain.pieces(self.domain.whole), self.domain.pieces(self.domain.cut))
 
     @cached_property
-    def _kept_pieces(self) -> list[Pieces]:
+    def _kept_pieces(self) -> list[Simplices]:
         """Newton's method comes back to them at every step."""
         return list(self._domain_pieces())
 
-    def _gradients(self, pieces: Pieces, coefficients: np.ndarray) -> np.ndarray:
+    def _gradients(self, pieces: Simplices, coefficients: np.ndarray) -> np.ndarray:
         basis = self.domain.background.gradients[
             pieces.cells % self.mesh.distinct_cells, :, : self.mesh.dimension + 1
         ]
@@ -83,7 +83,11 @@ class CompiledSystem(CutSystem):
 
 @kernel
 def _corner_values(
-    background: Background, pieces: Pieces, numbers: np.ndarray, coefficients: np.ndarray, values: np.ndarray
+    background: Background,
+    pieces: Simplices,
+    numbers: np.ndarray,
+    coefficients: np.ndarray,
+    values: np.ndarray,
 ) -> None:
     """values[function, corner, piece]"""
     for function in range(len(coefficients)):
@@ -99,8 +103,8 @@ def _corner_values(
 @reduction_kernel
 def _add_clipped(
     background: Background,
-    pieces: Pieces,
-    rule: Rule,
+    pieces: Simplices,
+    rule: QuadratureRule,
     numbers: np.ndarray,
     coefficients: np.ndarray,
     bounds: tuple[float, float],

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parqmc.fem.mesh import Mesh
 from parqmc.fem.ngsxfem.basis import Basis
 from parqmc.fem.ngsxfem.library import ng
+from parqmc.mesh.mesh import Mesh
 
 
 class BoxFacets(NamedTuple):
@@ -20,7 +20,7 @@ class BoxFacets(NamedTuple):
     """The axis that is normal to the facet."""
 
 
-class Background:
+class NgsolveBackground:
     """NGSolve and ngsxfem have absolute tolerances, so their mesh is centred and has cells of size one."""
 
     def __init__(self, mesh: Mesh, order: int) -> None:

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from parqmc.fem.ngsxfem.background import Background
+from parqmc.fem.ngsxfem.background import NgsolveBackground
 
 
-class Batch:
+class MappedPoints:
     """The same number of points in each of some cells. Arrays are (cells, points, ...) unless noted.
 
     An axis along which nothing varies may have length one.
@@ -15,7 +15,7 @@ class Batch:
 
     def __init__(
         self,
-        background: Background,
+        background: NgsolveBackground,
         cells: np.ndarray,
         unknowns: np.ndarray,
         moves: np.ndarray | None,

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parqmc.fem.ngsxfem.background import Background
+from parqmc.fem.ngsxfem.background import NgsolveBackground
 from parqmc.fem.ngsxfem.domain import CutDomain
 
 LevelSetFormula = Callable[[np.ndarray], np.ndarray]
@@ -77,7 +77,7 @@ def _search(
     return np.where(found, distances * directions, 0.0)
 
 
-def _limit_strain(background: Background, coefficients: np.ndarray, cells: np.ndarray) -> None:
+def _limit_strain(background: NgsolveBackground, coefficients: np.ndarray, cells: np.ndarray) -> None:
     """Shrink the displacement on the cells that it would distort too much."""
     cells = cells[background.are_curved(cells, coefficients)]
     nodes = background.cell_nodes[cells]

@@ -7,11 +7,17 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from parqmc.fem.ngsxfem.background import Background, BoxFacets
+from parqmc.fem.ngsxfem.background import BoxFacets, NgsolveBackground
 from parqmc.fem.ngsxfem.basis import reference_rule
-from parqmc.fem.ngsxfem.batch import Batch
-from parqmc.fem.ngsxfem.pieces import Pieces, inner_facet_parts, inner_parts, interfaces, whole_cells
-from parqmc.matrices import Hierarchy, Index, Pencil
+from parqmc.fem.ngsxfem.batch import MappedPoints
+from parqmc.fem.ngsxfem.pieces import (
+    ReferenceSimplices,
+    inner_facet_parts,
+    inner_parts,
+    interfaces,
+    whole_cells,
+)
+from parqmc.linalg.sparse import Hierarchy, Index, Pencil
 
 _POINTS_PER_BATCH = 2**15
 
@@ -19,7 +25,7 @@ _POINTS_PER_BATCH = 2**15
 class CutDomain:
     """D = Ψ({φ < 0}) for a piecewise linear φ and the map Ψ(x) = x + displacement(x)."""
 
-    def __init__(self, background: Background, phi: np.ndarray) -> None:
+    def __init__(self, background: NgsolveBackground, phi: np.ndarray) -> None:
         self.background = background
         self.phi = phi
         self.displacement: np.ndarray | None = None
@@ -69,16 +75,16 @@ class CutDomain:
         K, M = np.zeros((2, pattern.nnz))
         return Pencil(pattern.indptr.astype(Index), pattern.indices.astype(Index), K, M)
 
-    def interior(self) -> Iterator[Batch]:
+    def interior(self) -> Iterator[MappedPoints]:
         """The rule on D."""
         for pieces in self._interior_pieces:
             yield from self._batches(pieces)
 
-    def interface(self) -> Iterator[Batch]:
+    def interface(self) -> Iterator[MappedPoints]:
         """The rule on the part of ∂D where φ = 0."""
         return self._batches(self._interface_pieces)
 
-    def box_sides(self) -> Iterator[Batch]:
+    def box_sides(self) -> Iterator[MappedPoints]:
         """The rule on the part of ∂D that lies on the box."""
         cells, opposite, _ = self.box_facets
         if len(cells):
@@ -90,13 +96,13 @@ class CutDomain:
         reference: np.ndarray,
         weights: np.ndarray | None = None,
         normals: np.ndarray | None = None,
-    ) -> Batch:
+    ) -> MappedPoints:
         """These points (cells or 1, points, dim), in reference coordinates, of these cells."""
         nodes = self.background.cell_nodes[cells]
         moves = None if self.displacement is None else self.displacement[nodes]
-        return Batch(self.background, cells, self.unknowns[nodes], moves, reference, weights, normals)
+        return MappedPoints(self.background, cells, self.unknowns[nodes], moves, reference, weights, normals)
 
-    def _batches(self, pieces: Pieces) -> Iterator[Batch]:
+    def _batches(self, pieces: ReferenceSimplices) -> Iterator[MappedPoints]:
         barycentric, weights = reference_rule(pieces.corners.shape[1] - 1, self.background.degree)
         step = _POINTS_PER_BATCH // len(weights)
         for start in range(0, len(pieces.cells), step):
@@ -109,7 +115,7 @@ class CutDomain:
             )
 
     @cached_property
-    def _interior_pieces(self) -> list[Pieces]:
+    def _interior_pieces(self) -> list[ReferenceSimplices]:
         """Straight cells come apart from curved ones, as they need only one Jacobian each."""
         cut, whole = np.flatnonzero(self.cut), np.flatnonzero(self.active & ~self.cut)
         curved = np.zeros(len(whole), bool)
@@ -123,7 +129,7 @@ class CutDomain:
         ]
 
     @cached_property
-    def _interface_pieces(self) -> Pieces:
+    def _interface_pieces(self) -> ReferenceSimplices:
         cut = np.flatnonzero(self.cut)
         return interfaces(cut, self._phi_of(cut))
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from parqmc.fem.data import Data
-from parqmc.fem.level_set import LevelSet
-from parqmc.fem.mesh import Mesh
-from parqmc.fem.ngsxfem.background import Background
+from parqmc.fem.coefficients import Data
+from parqmc.fem.cut.level_set import LevelSet
+from parqmc.fem.ngsxfem.background import NgsolveBackground
 from parqmc.fem.ngsxfem.curving import displacement
 from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.forms import Forms
@@ -15,6 +14,7 @@ from parqmc.fem.ngsxfem.pointwise import Formulas, PointwiseTerms
 from parqmc.fem.ngsxfem.scatter import Scatter
 from parqmc.fem.ngsxfem.system import NgsxfemSystem
 from parqmc.fem.problem import Discretization, Problem
+from parqmc.mesh.mesh import Mesh
 
 
 class NgsxfemEngine:
@@ -26,7 +26,7 @@ class NgsxfemEngine:
         self._between_vertices = Data(mesh, {"geometry.level_set": problem.level_set}, problem.parameters)
         self._formulas = Formulas(mesh, problem)
         with undisturbed():
-            self._background = Background(mesh, discretization.order)
+            self._background = NgsolveBackground(mesh, discretization.order)
             self._forms = Forms(self._background, discretization)
 
     def assemble(self, omega: np.ndarray) -> NgsxfemSystem:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parqmc.fem.ngsxfem.background import Background, entries
+from parqmc.fem.ngsxfem.background import NgsolveBackground, entries
 from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.library import ng, xfem
 from parqmc.fem.ngsxfem.scatter import Scatter
@@ -27,7 +27,7 @@ class CellCoefficients(NamedTuple):
 class Forms:
     """Built once on the whole mesh, and refilled: a matrix made anew for each sample leaks 336 bytes."""
 
-    def __init__(self, background: Background, discretization: Discretization) -> None:
+    def __init__(self, background: NgsolveBackground, discretization: Discretization) -> None:
         self._background = background
         mesh = background.ngsolve_mesh
         self._phi = ng.GridFunction(ng.H1(mesh, order=1))

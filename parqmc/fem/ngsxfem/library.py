@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import ThreadpoolController
 
-from parqmc.fem.ngsxfem.availability import require
+from parqmc.availability import require
 
 __all__ = ["ng", "undisturbed", "xfem"]
 

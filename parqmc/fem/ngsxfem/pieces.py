@@ -13,7 +13,7 @@ import numpy as np
 from parqmc.fem.ngsxfem.basis import reference_vertices
 
 
-class Pieces(NamedTuple):
+class ReferenceSimplices(NamedTuple):
     """Simplices of one dimension."""
 
     cells: np.ndarray
@@ -22,9 +22,11 @@ class Pieces(NamedTuple):
     normals: np.ndarray | None = None
     """(pieces, dim): the outward unit normals of boundary pieces."""
 
-    def take(self, chosen: slice) -> "Pieces":
+    def take(self, chosen: slice) -> "ReferenceSimplices":
         corners = self.corners if len(self.corners) == 1 else self.corners[chosen]
-        return Pieces(self.cells[chosen], corners, None if self.normals is None else self.normals[chosen])
+        return ReferenceSimplices(
+            self.cells[chosen], corners, None if self.normals is None else self.normals[chosen]
+        )
 
     def measures(self) -> np.ndarray:
         """Of each piece, over that of the reference simplex of its dimension."""
@@ -35,24 +37,24 @@ class Pieces(NamedTuple):
         return np.linalg.norm(spanned, axis=-1)
 
 
-def whole_cells(cells: np.ndarray, dimension: int) -> Pieces:
-    return Pieces(cells, reference_vertices(dimension)[None])
+def whole_cells(cells: np.ndarray, dimension: int) -> ReferenceSimplices:
+    return ReferenceSimplices(cells, reference_vertices(dimension)[None])
 
 
-def inner_parts(cells: np.ndarray, phi: np.ndarray) -> Pieces:
+def inner_parts(cells: np.ndarray, phi: np.ndarray) -> ReferenceSimplices:
     """Where φ < 0 in these cells, given φ at their vertices (cells, dim + 1)."""
     owners, corners = _split(_vertices_of_each(phi), phi, zero_level=False)
-    return Pieces(cells[owners], corners)
+    return ReferenceSimplices(cells[owners], corners)
 
 
-def interfaces(cells: np.ndarray, phi: np.ndarray) -> Pieces:
+def interfaces(cells: np.ndarray, phi: np.ndarray) -> ReferenceSimplices:
     """Where φ = 0 in these cut cells."""
     owners, corners = _split(_vertices_of_each(phi), phi, zero_level=True)
     slopes = (phi[:, :-1] - phi[:, -1:]) / np.abs(phi).max(axis=1, keepdims=True)
-    return Pieces(cells[owners], corners, _unit(slopes)[owners])
+    return ReferenceSimplices(cells[owners], corners, _unit(slopes)[owners])
 
 
-def inner_facet_parts(cells: np.ndarray, opposite: np.ndarray, phi: np.ndarray) -> Pieces:
+def inner_facet_parts(cells: np.ndarray, opposite: np.ndarray, phi: np.ndarray) -> ReferenceSimplices:
     """Where φ < 0 on one facet of each cell: the one that faces its local vertex `opposite`."""
     dimension = phi.shape[1] - 1
     facets = np.array([np.delete(np.arange(dimension + 1), vertex) for vertex in range(dimension + 1)])
@@ -60,7 +62,7 @@ def inner_facet_parts(cells: np.ndarray, opposite: np.ndarray, phi: np.ndarray) 
     local = facets[opposite]
     values = np.take_along_axis(phi, local, axis=1)
     owners, corners = _split(reference_vertices(dimension)[local], values, zero_level=False)
-    return Pieces(cells[owners], corners, outward[opposite[owners]])
+    return ReferenceSimplices(cells[owners], corners, outward[opposite[owners]])
 
 
 def _vertices_of_each(phi: np.ndarray) -> np.ndarray:

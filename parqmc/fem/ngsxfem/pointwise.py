@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from parqmc.fem.data import Data, require_positive
-from parqmc.fem.mesh import Mesh
-from parqmc.fem.ngsxfem.batch import Batch
+from parqmc.fem.coefficients import Data, require_positive
+from parqmc.fem.ngsxfem.batch import MappedPoints
 from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.forms import CellCoefficients
 from parqmc.fem.ngsxfem.scatter import Scatter, add_vector
 from parqmc.fem.problem import NORMALS, Discretization, Problem
+from parqmc.mesh.mesh import Mesh
 
 
 class Formulas:
@@ -31,14 +31,14 @@ class Formulas:
         self._boundary = data("neumann_where", "diffusion", inputs=normals)
         self._conditions = (data("dirichlet", inputs=normals), data("neumann", inputs=normals))
 
-    def inside(self, batch: Batch, omega: np.ndarray) -> np.ndarray:
+    def inside(self, batch: MappedPoints, omega: np.ndarray) -> np.ndarray:
         """f, y_d, a and c."""
         values = self._inside(batch.points, omega)
         require_positive("problem.diffusion", values[2], batch.points)
         require_positive("problem.reaction", values[3], batch.points, or_zero=True)
         return values.reshape(-1, *batch.shape)
 
-    def on_boundary(self, batch: Batch, omega: np.ndarray) -> np.ndarray:
+    def on_boundary(self, batch: MappedPoints, omega: np.ndarray) -> np.ndarray:
         """g_D, g_N, a on Γ_D and a on Γ_N. Each is zero where the other condition holds."""
         inputs = batch.inputs
         where, diffusion = self._boundary(inputs, omega)
@@ -91,7 +91,7 @@ class PointwiseTerms:
             K.add(batch, -a_dirichlet, v, dn_v)
             K.add(batch, a_neumann, gamma_n * dn_v, dn_v)
 
-    def _add_interior(self, batch: Batch, data: np.ndarray) -> None:
+    def _add_interior(self, batch: MappedPoints, data: np.ndarray) -> None:
         source, target, a, c = data
         add_vector(self.d, batch, source, batch.shapes)
         add_vector(self.b, batch, target, batch.shapes)
@@ -101,7 +101,7 @@ class PointwiseTerms:
         np.add.at(self._ghost_integrals, batch.cells, (batch.weights * scale).sum(axis=1))
         self._material.record(batch, data[2:])
 
-    def _add_boundary(self, batch: Batch, data: np.ndarray, coefficients: "_Coefficients") -> None:
+    def _add_boundary(self, batch: MappedPoints, data: np.ndarray, coefficients: "_Coefficients") -> None:
         g_dirichlet, g_neumann, a_dirichlet, _ = data
         v, dn_v = batch.shapes, batch.normal_derivatives()
         gamma_d, gamma_n = self._penalties(batch)
@@ -109,7 +109,7 @@ class PointwiseTerms:
         add_vector(self.d, batch, g_neumann, v + gamma_n * dn_v)
         coefficients.record(batch, data[2:])
 
-    def _penalties(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    def _penalties(self, batch: MappedPoints) -> tuple[np.ndarray, np.ndarray]:
         """γ_D·k²/h and γ_N·h"""
         chosen, h = self._discretization, self._sizes[batch.cells, None, None]
         return chosen.nitsche * chosen.order**2 / h, chosen.neumann_penalty * h
@@ -122,7 +122,7 @@ class _Coefficients:
         self._least = np.full((2, cells), np.inf)
         self._recorded: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def record(self, batch: Batch, values: np.ndarray) -> None:
+    def record(self, batch: MappedPoints, values: np.ndarray) -> None:
         for least, row in zip(self._least, values, strict=True):
             np.minimum.at(least, batch.cells, row.min(axis=1))
         self._recorded.append((batch.cells, values.copy()))
@@ -131,7 +131,9 @@ class _Coefficients:
         """(2, cells); zero on cells that have no point."""
         return np.where(np.isfinite(self._least), self._least, 0.0)
 
-    def above(self, floor: np.ndarray, batches: Iterable[Batch]) -> Iterator[tuple[Batch, np.ndarray]]:
+    def above(
+        self, floor: np.ndarray, batches: Iterable[MappedPoints]
+    ) -> Iterator[tuple[MappedPoints, np.ndarray]]:
         """Of the recorded batches, given again, those where a value exceeds its cell's floor, and by what."""
         for batch, (cells, values) in zip(batches, self._recorded, strict=True):
             excess = values - floor[:, cells, None]

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from parqmc.fem.ngsxfem.batch import Batch
-from parqmc.matrices import Pencil
+from parqmc.fem.ngsxfem.batch import MappedPoints
+from parqmc.linalg.sparse import Pencil
 
 
-def add_vector(vector: np.ndarray, batch: Batch, factor: np.ndarray, functions: np.ndarray) -> None:
+def add_vector(vector: np.ndarray, batch: MappedPoints, factor: np.ndarray, functions: np.ndarray) -> None:
     """vector[i] += ∫ factor·functions_i, for values (cells, points) and (cells, points, shape functions)."""
     integrals = (batch.weights * factor)[:, None] @ functions
     np.add.at(vector, batch.unknowns.ravel(), integrals.ravel())
@@ -21,7 +21,7 @@ class Scatter:
         self._pencil, self._values = pencil, values
         self._size = len(pencil.starts) - 1
 
-    def add(self, batch: Batch, factor: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    def add(self, batch: MappedPoints, factor: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
         """matrix[i, j] += ∫ factor·left_i·right_j, for values shaped as in `add_vector`."""
         if factor.any():
             self.add_local(batch.unknowns, ((batch.weights * factor)[..., None] * left).mT @ right)

@@ -1,0 +1,1 @@
+"""MPI libraries, launchers, SLURM and memory."""

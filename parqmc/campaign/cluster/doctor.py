@@ -1,0 +1,81 @@
+"""What `parqmc doctor` finds out: the installation, the MPI library, and whether the launcher fits it."""
+
+import shutil
+import socket
+import subprocess
+from collections import Counter
+from types import ModuleType
+from typing import Any
+
+from parqmc.campaign.cluster.launcher import find_launcher
+from parqmc.campaign.cluster.memory import host_memory
+from parqmc.campaign.cluster.mpi import (
+    describe_library,
+    is_open_mpi,
+    library_path,
+    load_library,
+    own_mpirun,
+    srun_mpi_type,
+)
+from parqmc.campaign.parallel.communicator import Communicator
+from parqmc.errors import InputError
+from parqmc.jit.decorators import cache_root
+from parqmc.store.compatibility import installed_versions
+
+
+def diagnose() -> dict[str, Any] | None:
+    """The findings on rank 0, None on the others. Raises InputError under a launcher that does not fit."""
+    with Communicator() as team:
+        if team.rank:
+            team.send(0, socket.gethostname())
+            return None
+        hosts = Counter([socket.gethostname(), *team.gather(str)])
+    launcher, cache = find_launcher(), cache_root()
+    findings: dict[str, Any] = {
+        "versions": installed_versions(),
+        "cache": cache,
+        "memory": host_memory(),
+        "mpi": None,
+        "mpirun": None,
+        "launcher": launcher and launcher.name,
+        "ranks": team.size,
+        "hosts": dict(hosts),
+        "problems": [],
+    }
+    if cache is None:
+        findings["problems"].append(
+            "No cache folder can be written, so every rank compiles in every run. Set PARQMC_CACHE_DIR."
+        )
+    try:
+        library = load_library()
+    except InputError as error:
+        findings["problems"].append(str(error))
+        return findings
+    findings["mpi"] = {
+        "library": describe_library(library),
+        "path": library_path(),
+        "srun_mpi_type": srun_mpi_type(library),
+    }
+    if launcher is None:  # under one, the world that it made is the proof
+        path = shutil.which("mpirun")
+        matches = _matches(path, library) if path else None
+        findings["mpirun"] = {"path": path, "matches": matches}
+        if path is None or matches is False:
+            problem = f"{path} belongs to another MPI" if path else "There is no mpirun on the PATH"
+            findings["problems"].append(f"{problem}. Start parqmc with {own_mpirun()}.")
+    return findings
+
+
+def _matches(mpirun: str, library: ModuleType) -> bool | None:
+    """Whether a launcher is of the library's family, by what it calls itself; None if it does not say."""
+    try:
+        told = subprocess.run(
+            [mpirun, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=10, check=False
+        ).stdout
+    except (OSError, subprocess.SubprocessError):
+        return None
+    if any(mark in told for mark in (b"Open MPI", b"OpenRTE", b"PRRTE")):
+        return is_open_mpi(library)
+    if any(mark in told for mark in (b"HYDRA", b"Intel(R) MPI")):
+        return not is_open_mpi(library)
+    return None

@@ -1,0 +1,144 @@
+"""The unit of work, and solving one. Master and workers share this code."""
+
+import math
+import traceback
+from collections.abc import Callable
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from parqmc.campaign.stopping import Stop
+from parqmc.errors import InputError, ParqmcError, SampleError
+from parqmc.sampling.model import Model, Sample
+from parqmc.store.field_moments import FieldBlock, FieldSums
+
+_SECONDS_BETWEEN_LOOKS = 0.002
+
+Position = tuple[int, int]
+"""(level, index). Work is dealt in this order, and of several failures the first in it is reported."""
+
+
+class Span(NamedTuple):
+    """Samples start ≤ i < stop of one level. Above level 0 each is solved on the next coarser mesh too."""
+
+    level: int
+    start: int
+    stop: int
+    fields: bool = False
+
+    @property
+    def position(self) -> Position:
+        return self.level, self.start
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+
+class Batch(NamedTuple):
+    span: Span
+    omega: np.ndarray
+    seconds: float
+    """After this long the solver hands back what it has: the master misjudged the cost."""
+
+
+class Fault(NamedTuple):
+    """Why a sample failed. Plain data, because the exception itself may not pickle."""
+
+    reason: str
+    mesh_level: int
+    skippable: bool = True
+    """False where the machine or the job is to blame, and not this ω."""
+    bad_input: bool = False
+    trace: str | None = None
+    """The traceback, unless the error is one of ours."""
+
+
+class Reply(NamedTuple):
+    """The first samples of a batch; perhaps all, perhaps none. A fault belongs to the one after them."""
+
+    values: np.ndarray
+    coarse_values: np.ndarray
+    counts: np.ndarray
+    """(samples, 3): unknowns, iterations, retried."""
+    blocks: list[FieldBlock]
+    fault: Fault | None
+    seconds: float
+
+
+def solve_batch(model: Model, batch: Batch, stop: Stop, still_wanted: Callable[[], bool]) -> Reply:
+    """Solve samples in order until the batch ends, one fails, time is up, or `still_wanted` says no."""
+    level, first, _, with_fields = batch.span
+    width = len(model.quantities)
+    values: list[float] = []
+    coarse_values: list[float] = []
+    counts: list[int] = []
+    sums, fault, mesh_level = FieldSums(), None, level
+    started = now = looked = monotonic()
+    try:
+        # The copies keep a model that writes to its argument from changing what is stored.
+        for index, omega in enumerate(np.array(batch.omega, order="C"), first):
+            stop.busy_since = now
+            if level:
+                mesh_level = level - 1
+                coarse = model.evaluate(omega.copy(), mesh_level, False)
+                coarse_row = _checked_values(coarse, width)
+                mesh_level = level
+            sample = model.evaluate(omega, level, with_fields)
+            stop.busy_since = math.inf
+            if stop.interrupted:  # and the model swallowed the exception, so its answer means nothing
+                break
+            row = _checked_values(sample, width)
+            if with_fields:
+                sums.add_sample(index, _checked_fields(sample))
+            values += row
+            counts += (sample.dofs, sample.iterations, sample.retried or (level > 0 and coarse.retried))
+            if level:
+                coarse_values += coarse_row
+            now = monotonic()
+            if now - looked > _SECONDS_BETWEEN_LOOKS:
+                looked = now
+                if now - started > batch.seconds or stop.due() or not still_wanted():
+                    break
+    except BaseException as error:  # also SystemExit: a rank that left would keep the others waiting
+        stop.busy_since = math.inf
+        # The signal may be the cause, say by killing a model's subprocess. The next run tries again.
+        if stop.reason is None:
+            fault = _describe(error, mesh_level)
+    return Reply(
+        np.array(values, dtype=np.float64).reshape(-1, width),
+        np.array(coarse_values, dtype=np.float64).reshape(-1, width),
+        np.array(counts, dtype=np.int64).reshape(-1, 3),
+        sums.blocks,
+        fault,
+        monotonic() - started,
+    )
+
+
+def _checked_values(sample: Sample, width: int) -> list[float]:
+    row = sample.values.tolist()
+    if sample.values.shape != (width,):
+        raise InputError(f"The model has {width} quantities, but returned {row}. Return one number for each.")
+    if not all(map(math.isfinite, row)):
+        raise SampleError(f"The model returned a value that is not finite: {row}.")
+    return row
+
+
+def _checked_fields(sample: Sample) -> np.ndarray:
+    if sample.fields is None:
+        raise InputError("The model gives no fields. Set sampling.field_statistics = false.")
+    return sample.fields
+
+
+def _describe(error: BaseException, mesh_level: int) -> Fault:
+    ours = isinstance(error, ParqmcError)
+    text = str(error) if ours else "".join(traceback.format_exception_only(error)).strip()
+    return Fault(
+        # HDF5 strings hold neither NUL nor lone surrogates.
+        reason=text.replace("\0", "").encode(errors="replace").decode(),
+        mesh_level=mesh_level,
+        skippable=isinstance(error, Exception) and not isinstance(error, InputError | MemoryError | OSError),
+        bad_input=isinstance(error, InputError),
+        trace=None if ours else "".join(traceback.format_exception(error)),
+    )

@@ -1,0 +1,77 @@
+"""`parqmc run`: run a campaign, or carry one on."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from parqmc.campaign.stopping import Stop
+from parqmc.cli.options import JobArgument, JsonOption, SetOption
+from parqmc.cli.output import print_json
+from parqmc.cli.progress import Progress
+from parqmc.errors import ParqmcError
+from parqmc.store.names import default_folder
+from parqmc.text.durations import parse_duration
+
+if TYPE_CHECKING:
+    from parqmc.campaign.run import Outcome
+
+_EXIT_STATUSES = {"budget-spent": 3, "stopped": 75}
+
+OutputOption = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="DIR", help="The campaign's folder. [default: JOB-results]"),
+]
+
+
+def command(
+    job: JobArgument,
+    output: OutputOption = None,
+    time_limit: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="Save and stop after this long: 90 (seconds), 30m, 2h or 01:30:00."),
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a campaign, or carry on the one in its folder.
+
+    Start it with `mpirun -n N` or `srun` to use N cores. It may be stopped or killed at any moment: the same
+    command carries on, on any number of ranks, and ends with the same result.
+    """
+    seconds = None if time_limit is None else parse_duration(time_limit, "--time-limit")
+    folder = output or default_folder(job)
+    # Listening begins before the slow imports, so that an early signal is obeyed like any other.
+    with Stop(exiting=True) as stop:
+        progress = Progress()
+        try:
+            with progress:
+                summary, results = _run(job, overrides or [], folder, seconds, stop, progress)
+        except ParqmcError:
+            if as_json and progress.latest.get("status") == "failed":
+                print_json(progress.latest)
+            raise
+        if results is not None and as_json:
+            print_json(summary)
+        elif results is not None:
+            from parqmc.cli.summary_table import format_summary
+
+            print(f"{format_summary(summary)}\n\nSaved in {folder}", flush=True)
+    raise typer.Exit(_EXIT_STATUSES.get(summary["status"], 0))
+
+
+def _run(
+    path: Path, overrides: list[str], folder: Path, seconds: float | None, stop: Stop, progress: Progress
+) -> "Outcome":
+    from parqmc.campaign.parallel.communicator import share_from_first_rank
+    from parqmc.campaign.run import run_campaign
+    from parqmc.jit.decorators import announcing_compilation
+    from parqmc.job.reading.loading import load_job
+    from parqmc.model.control_model import ControlModel
+
+    def load() -> ControlModel:
+        with announcing_compilation(progress.compiling):
+            return ControlModel(load_job(path, overrides))
+
+    model = share_from_first_rank(load)
+    return run_campaign(model.job, model, folder, time_limit=seconds, listener=progress, stop=stop)

@@ -1,0 +1,176 @@
+"""`parqmc solve`"""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from parqmc.cli.assignments import AtOption, read_assignments, read_omega
+from parqmc.cli.options import JobArgument, JsonOption, SetOption
+from parqmc.cli.output import log, print_json, warn
+from parqmc.cli.study.output import check_plot_name
+from parqmc.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from parqmc.job.job import Job
+    from parqmc.model.control_model import ControlModel
+    from parqmc.model.solution import SolvedSample
+
+_MOST_DOFS_TO_REPEAT = 100_000
+_PARAMETERS_SHOWN = 6
+
+
+def _option(*names: str, metavar: str, help: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def command(
+    job_file: JobArgument,
+    at: AtOption = None,
+    level: Annotated[int, _option(metavar="L", help="Halve the job's mesh size this many times.")] = 0,
+    overrides: SetOption = None,
+    plot: Annotated[
+        Path | None, _option(metavar="FILE", help="Draw the cells, y, p and u, as .png, .svg or .pdf.")
+    ] = None,
+    slices: Annotated[
+        list[str] | None,
+        _option("--slice", metavar="AXIS=VALUE", help="In 3D, draw this plane. May be repeated."),
+    ] = None,
+    vtk: Annotated[
+        Path | None, _option(metavar="FILE", help="Write y, p and u for ParaView, as .vtu or .vtk.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve one sample, by default at the parameters' medians."""
+    from parqmc.cli.progress import Progress
+    from parqmc.jit.decorators import announcing_compilation
+    from parqmc.job.reading.loading import load_job
+    from parqmc.model.control_model import ControlModel
+
+    job = load_job(job_file, overrides)
+    omega, planes = read_omega(job, at), _read_planes(job, slices, plot)
+    _check_file_names(plot, vtk)
+    _check_level(job, level)
+    with announcing_compilation(Progress().compiling):
+        model = ControlModel(job)
+        warnings = _outside_supports(job, omega) + model.warnings(omega, level)
+        for warning in warnings:
+            warn(warning)
+        solution, seconds = _timed_solve(model, omega, level)
+    if solution.retried:
+        warnings.append("The iteration gave up, so the direct solver took over.")
+        warn(warnings[-1])
+
+    figures = _figures(solution, level, seconds) | {"warnings": warnings}
+    if not as_json:
+        print(_as_text(job.name, figures), flush=True)
+    if plot:
+        from parqmc.report.plots.solution import solution_figure
+        from parqmc.report.plots.style import save_figure
+
+        save_figure(solution_figure(solution, _title(job.name, figures), planes), plot)
+        log(f"Wrote {plot}")
+    if vtk:
+        from parqmc.report.export.vtk import write_solution
+
+        write_solution(solution, vtk)
+        log(f"Wrote {vtk}")
+    if as_json:
+        print_json(figures)
+
+
+def _read_planes(job: Job, texts: list[str] | None, plot: Path | None) -> list[tuple[int, float]]:
+    if texts and (job.dimension == 2 or not plot):
+        cure = "This job is 2D: leave it out." if job.dimension == 2 else "Add --plot FILE."
+        raise InputError(f"--slice chooses the planes in the picture of a 3D job. {cure}")
+    planes = [("xyz".index(axis), at) for axis, at in read_assignments("--slice", texts, list("xyz"), "axes")]
+    for axis, position in planes:
+        low, high = job.geometry.box[axis]
+        if not low <= position <= high:
+            raise InputError(
+                f"--slice {'xyz'[axis]}={position:g} misses the box. Choose a value from {low:g} to {high:g}."
+            )
+    if len(planes) > 12:
+        raise InputError("--slice: a picture holds at most 12 planes. Use --vtk to look through the part.")
+    return planes
+
+
+def _check_file_names(plot: Path | None, vtk: Path | None) -> None:
+    check_plot_name(plot)
+    if vtk:
+        from parqmc.report.export.vtk import vtk_format
+
+        vtk_format(vtk)
+
+
+def _check_level(job: Job, level: int) -> None:
+    from parqmc.job.limits import LEVELS
+    from parqmc.job.memory import available_bytes, check_mesh_fits
+
+    if not 0 <= level < LEVELS:
+        raise InputError(f"--level {level} is not a level. Give 0, the job's mesh, up to {LEVELS - 1}.")
+    check_mesh_fits(job, available_bytes(), level)
+
+
+def _outside_supports(job: Job, omega: np.ndarray) -> list[str]:
+    ranges = [distribution.support for distribution in job.distributions]
+    return [
+        f"{name} = {value:g} lies outside its range, {low:g} to {high:g}, so no campaign would sample it."
+        for name, value, (low, high) in zip(job.parameter_names, omega, ranges, strict=True)
+        if not low <= value <= high
+    ]
+
+
+def _timed_solve(model: ControlModel, omega: np.ndarray, level: int) -> tuple[SolvedSample, float]:
+    """The first solve also compiles or loads the kernels. Where that swamps its time, a second is timed."""
+    started = time.perf_counter()
+    solution = model.solve(omega, level)
+    if solution.dofs <= _MOST_DOFS_TO_REPEAT:
+        started = time.perf_counter()
+        solution = model.solve(omega, level)
+    return solution, time.perf_counter() - started
+
+
+def _figures(solution: SolvedSample, level: int, seconds: float) -> dict[str, Any]:
+    return {
+        "dofs": solution.dofs,
+        "iterations": solution.iterations,
+        "seconds": seconds,
+        "quantities": solution.quantities,
+        "errors": solution.errors(),
+        "parameters": dict(zip(solution.job.parameter_names, solution.omega.tolist(), strict=True)),
+        "level": level,
+        "newton_steps": solution.newton_steps,
+        "descent_steps": solution.descent_steps,
+        "retried": solution.retried,
+    }
+
+
+def _title(name: str, figures: dict[str, Any]) -> str:
+    values = [f"{parameter} = {value:.6g}" for parameter, value in figures["parameters"].items()]
+    if len(values) > _PARAMETERS_SHOWN:
+        values[3:] = [f"… ({len(values)} parameters)"]
+    where = f" at {', '.join(values)}" if values else ""
+    return name + where + (f", on level {figures['level']}" if figures["level"] else "")
+
+
+def _as_text(name: str, figures: dict[str, Any]) -> str:
+    counts = {"dofs": "unknowns", "newton_steps": "Newton steps", "descent_steps": "descent steps"}
+    work = [
+        f"{figures[key]:,} {noun}"
+        for key, noun in (counts | {"iterations": "iterations"}).items()
+        if figures[key]
+    ]
+    seconds = figures["seconds"]
+    work.append(f"{1000 * seconds:.3g} ms" if seconds < 0.999 else f"{seconds:.1f} s")
+    rows = {quantity: f"{value: #.7g}".rstrip(".") for quantity, value in figures["quantities"].items()}
+    errors = {f"error in {norm}": size for norm, size in (figures["errors"] or {}).items()}
+    rows |= {label: f"{size: .3e}" for label, size in errors.items() if size is not None}
+    width = max(map(len, rows))
+    table = [f"{label:<{width}}  {value}" for label, value in rows.items()]
+    return "\n".join([f"{_title(name, figures)}: {', '.join(work)}", "", *table])

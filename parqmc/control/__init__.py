@@ -1,0 +1,1 @@
+"""The optimality system of one sample, and the methods that solve it."""

@@ -1,0 +1,79 @@
+"""State and control in one complex solve, and semismooth Newton from there if the control has bounds."""
+
+import math
+
+import numpy as np
+
+from parqmc.control.problem import Clipper, ControlProblem, Optimum
+from parqmc.linalg.failures import NotConverged
+from parqmc.linalg.linear import DirectSolver, LinearSolver
+from parqmc.linalg.products import dot, squared_norm, times
+from parqmc.linalg.sparse import Clipped
+
+_MOST_NEWTON_STEPS = 200
+_MOST_TRIALS = 30
+# A step may go past the minimum along its line until the slope is this share of the first.
+_OVERSHOOT = 0.25
+_ROUNDING_SQUARED = 1e-26
+
+
+def solve_coupled(problem: ControlProblem, solver: LinearSolver | DirectSolver, tolerance: float) -> Optimum:
+    """`solver` has the problem's shift."""
+    z, iterations = solver.solve(problem.d + 1j * problem.shift * problem.b)
+    free = Optimum(z.real.copy(), problem.shift * z.imag, iterations)
+    return free if problem.clip is None else _newton(problem, problem.clip, solver, free, tolerance)
+
+
+def _newton(
+    problem: ControlProblem,
+    clip: Clipper,
+    solver: LinearSolver | DirectSolver,
+    start: Optimum,
+    tolerance: float,
+) -> Optimum:
+    """Convergence is quadratic, so a step of √tolerance, solved to √tolerance, is the last."""
+    pencil, alpha, shift = problem.pencil, problem.alpha, problem.shift
+    y, v, iterations = start.state, start.control, start.iterations
+    clipped = clip(v)
+    if not clipped.active_share:
+        return start
+    for step in range(1, _MOST_NEWTON_STEPS + 1):
+        rest = problem.d - times(pencil, pencil.K, y)
+        adjoint_residual = problem.b - times(pencil, pencil.M, y) - alpha * times(pencil, pencil.K, v)
+        residual = rest + clipped.load + 1j * shift * adjoint_residual
+        z, used = solver.solve_partly_free(pencil.M - clipped.active_mass, residual, math.sqrt(tolerance))
+        dy, dv, iterations = z.real.copy(), shift * z.imag, iterations + used
+        control_size = squared_norm(pencil, v) + clipped.squared_norm
+        size = squared_norm(pencil, y) + alpha * control_size
+        if (
+            squared_norm(pencil, dy) <= tolerance * size
+            and squared_norm(pencil, dv) <= tolerance * control_size + _ROUNDING_SQUARED * size / alpha
+        ):
+            return Optimum(y + dy, v + dv, iterations, step)
+        line = (dot(dv, rest), -dot(dv, times(pencil, pencil.K, dy)))
+        length, clipped = _search_line(clip, v, dv, line, clipped)
+        y, v = y + length * dy, v + length * dv
+    raise NotConverged(
+        f"Newton's method did not settle where the bounds are active in {_MOST_NEWTON_STEPS} steps. "
+        "Raise problem.alpha, or widen problem.control_bounds: on a piece with no Dirichlet boundary, "
+        "they must let the control balance the source"
+    )
+
+
+def _search_line(
+    clip: Clipper, v: np.ndarray, dv: np.ndarray, line: tuple[float, float], clipped: Clipped
+) -> tuple[float, Clipped]:
+    """The length of the step, and the clipped control there. Full steps alone can cycle when α is small.
+
+    Along the step, dvᵀ(d + (u, ·) − K y) is the slope of the convex dual problem. `line` is its linear part.
+    """
+    first = line[0] + dot(dv, clipped.load)
+    low, high, length = 0.0, 1.0, 1.0
+    for _ in range(_MOST_TRIALS):
+        clipped = clip(v + length * dv)
+        slope = line[0] + length * line[1] + dot(dv, clipped.load)
+        if first >= 0 or (slope <= -_OVERSHOOT * first and (length == 1 or slope >= _OVERSHOOT * first)):
+            return length, clipped
+        low, high = (length, high) if slope < 0 else (low, length)
+        length = (low + high) / 2
+    return length, clip(v + length * dv)

@@ -1,0 +1,61 @@
+"""Conditions on the boundary that mean what they say, although its points carry rounding errors."""
+
+import numpy as np
+
+from parqmc.fem.problem import NORMALS
+from parqmc.formula.expression import Expression, apply, number, substitute, variable, walk
+from parqmc.formula.names import AXES
+from parqmc.mesh.mesh import Box
+
+# Of the box, and of a unit normal: a little more than rounding and the snapping of zeros can move them.
+_POINT_DOUBT = 1e-12
+_NORMAL_DOUBT = 1e-10
+
+
+def steadied(condition: Expression, box: Box) -> Expression:
+    """The condition with two sides taken as equal if a tiny change of the point or normal could make them so.
+
+    Then `x >= 1` holds on all of an edge at x = 1, and `nx > 0` on none of an edge along the x axis.
+    """
+    ends = np.array(box, float)
+    step = max(_POINT_DOUBT * np.ptp(ends, axis=1).max(), 1e-14 * np.abs(ends).max())
+    steps = dict.fromkeys(AXES, step) | dict.fromkeys(NORMALS, _NORMAL_DOUBT)
+    comparisons = {node for node in walk([condition]) if node.op in ("lt", "le")}
+    new: dict[Expression, Expression] = {}
+    for node in walk([condition], comparisons):
+        if node in comparisons:
+            new[node] = _steady_comparison(node, steps)
+        elif node.args and node.op != "external":
+            new[node] = apply(node.op, *(new[argument] for argument in node.args))
+        else:
+            new[node] = node
+    return new[condition]
+
+
+def _steady_comparison(comparison: Expression, steps: dict[str, float]) -> Expression:
+    gap = comparison.args[0] - comparison.args[1]
+    used = {name: step for name, step in steps.items() if name in gap.variables}
+    if not used:
+        return comparison
+    doubt = sum((_change(gap, name, step) for name, step in used.items()), number(0))
+    margin = _margin(gap, max(used.values()), depth=4)
+    tie_holds = margin < 0 if margin else comparison.op == "le"
+    return apply(comparison.op, gap, doubt if tie_holds else -doubt)
+
+
+def _margin(node: Expression, step: float, depth: int) -> float:
+    """What a user added to settle ties, as in `x < 1e-12` or `x > length - 1e-12`."""
+    if node.op in ("add", "sub") and depth:
+        first, second = (_margin(argument, step, depth - 1) for argument in node.args)
+        return first + second if node.op == "add" else first - second
+    if not node.constant or not np.isfinite(node.constant):
+        return 0.0
+    margin = node.constant - round(node.constant, -5 - int(np.floor(np.log10(step))))
+    return margin if 1e-15 * abs(node.constant) < abs(margin) <= 2 * step else 0.0
+
+
+def _change(gap: Expression, name: str, step: float) -> Expression:
+    """The smaller of the changes to either side, so that a jump does not count; zero if it is not finite."""
+    up, down = (abs(substitute(gap, {name: variable(name) + side}) - gap) for side in (step, -step))
+    smaller = apply("min", up, down)
+    return apply("where", apply("lt", smaller, np.inf), smaller, 0)

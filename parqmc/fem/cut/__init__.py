@@ -1,0 +1,1 @@
+"""Cutting the background mesh along a shape."""

@@ -1,0 +1,1 @@
+"""Formulas: their text, their graphs and their evaluation."""

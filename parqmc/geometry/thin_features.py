@@ -1,0 +1,196 @@
+"""Holes, walls and gaps that are thinner than a cell, so that a mesh can miss them.
+
+A chord shorter than a cell marks such a feature if the faces at its ends are nearly parallel. Any corner has
+short chords too. So where the faces are at an angle, we draw a circle around the point where they would meet:
+the boundary of a corner crosses it twice, that of a neck four times, and that of a small hole never.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parqmc.formula.expression import Expression
+from parqmc.formula.names import AXES
+from parqmc.formula.program import Program
+from parqmc.geometry.probe import FINEST, BoundaryPoints, Chords, Probe, dot, norm, tangents, unit
+
+MOST_FEATURES = 3
+
+# A wedge sharper than this is a thin wall or gap, and no longer a corner.
+_PARALLEL = math.cos(math.radians(12))
+_ACUTE = math.cos(math.radians(80))
+_CIRCLE = np.exp(2j * np.pi * (np.arange(96) + 0.37) / 96)
+_SEEDS_AT_ONCE = 1 << 14
+_REFINEMENTS = 2
+_MOST_REFINED = 1 << 11
+# A feature that is still too thin for cells this much smaller has no width.
+_DEEPEST_ZOOM = 1e-3
+
+
+class Feature(NamedTuple):
+    kind: str
+    """wall, gap, detail (small, or with no parallel faces) or seam (two shapes touch inside the domain)."""
+    place: tuple[float, ...]
+    width: float
+    """At its thinnest; 0 if it tapers to nothing."""
+
+    @property
+    def mesh_size(self) -> float | None:
+        """A size, rounded down to two digits, that puts two cells across it."""
+        if not self.width:
+            return None
+        digit = 10.0 ** (math.floor(math.log10(0.45 * self.width)) - 1)
+        return float(f"{math.floor(0.45 * self.width / digit * (1 + 1e-3)) * digit:.2g}")
+
+    def describe(self) -> str:
+        where = f"({', '.join(AXES[: len(self.place)])}) = ({', '.join(f'{at:.6g}' for at in self.place)})"
+        if self.kind == "seam":
+            return (
+                f"two shapes touch without overlapping at {where}. Mesh vertices that fall on the seam make "
+                "it a crack with a boundary condition. Let the shapes overlap."
+            )
+        what = {"wall": "a wall", "gap": "a hole or gap", "detail": "a neck or small detail"}[self.kind]
+        if not self.width:
+            return (
+                f"{what} tapers to nothing at {where}, and every mesh loses its tip. Use a smaller mesh.size "
+                "to lose less of it, or blunt it."
+            )
+        return (
+            f"{what} at {where} is about {self.width:.2g} wide, thinner than a cell, so the mesh may miss "
+            f"it. mesh.size = {self.mesh_size:g} would resolve it."
+        )
+
+
+class _Marks(NamedTuple):
+    """Places where something is too thin."""
+
+    places: np.ndarray
+    """(dim, marks)"""
+    widths: np.ndarray
+    kinds: np.ndarray
+
+
+def unresolved_features(
+    level_set: Expression,
+    parameters: Sequence[str],
+    box: Sequence[Sequence[float]] | np.ndarray,
+    mesh_size: float,
+    omega: np.ndarray,
+) -> list[str]:
+    """A warning for each of the thinnest features that a mesh of this size can miss."""
+    program = Program([level_set], parameters, AXES[: len(box)])
+    return [feature.describe() for feature in find_features(program, box, mesh_size, omega)]
+
+
+def find_features(
+    level_set: Program, box: Sequence[Sequence[float]] | np.ndarray, mesh_size: float, omega: np.ndarray
+) -> list[Feature]:
+    """Up to MOST_FEATURES features that are thinner than a cell's diagonal, the thinnest first."""
+    bounds = np.array(box, dtype=np.float64)
+    cell = mesh_size * math.sqrt(len(bounds))
+    with np.errstate(all="ignore"):
+        marks = _search(Probe(level_set, omega, bounds, cell))
+        features = [_zoom(level_set, omega, bounds, cell, marks, mark) for mark in _thinnest(marks, cell)]
+    return sorted(features, key=lambda feature: feature.width)
+
+
+def _search(probe: Probe) -> _Marks:
+    seeds, spacing = probe.seeds(probe.cell / (3 if probe.dimension == 2 else 1.75))
+    found = [_marks(np.empty((probe.dimension, 0)), 0.0, "detail")]
+    for _ in range(_REFINEMENTS + 1):
+        doubtful = [seeds[:, :0]]
+        for start in range(0, seeds.shape[1], _SEEDS_AT_ONCE):
+            boundary = probe.project(seeds[:, start : start + _SEEDS_AT_ONCE], spacing)
+            chords = probe.chords(boundary)
+            facing = -dot(chords.start_normals, chords.end_normals)
+            parallel = Chords(*(part[..., facing >= _PARALLEL] for part in chords))
+            angled = Chords(*(part[..., facing < _PARALLEL] for part in chords))
+            found += [_seams(probe, boundary), _between_faces(parallel), _false_corners(probe, angled)]
+            # The parallel faces of a short neck may lie between these seeds.
+            doubtful.append(chords.seeds[:, (facing > _ACUTE) & (facing < _PARALLEL)])
+        seeds = np.unique(np.concatenate(doubtful, axis=1), axis=1)
+        seeds, spacing = probe.split(seeds[:, :: 1 + seeds.shape[1] // _MOST_REFINED], spacing), spacing / 2
+    return _Marks(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
+
+
+def _marks(places: np.ndarray, width: float, kind: str) -> _Marks:
+    return _Marks(places, np.full(places.shape[1], width), np.full(places.shape[1], kind))
+
+
+def _between_faces(chords: Chords) -> _Marks:
+    widths = norm(chords.ends - chords.starts)
+    return _Marks((chords.starts + chords.ends) / 2, widths, np.where(chords.inside, "wall", "gap"))
+
+
+def _false_corners(probe: Probe, chords: Chords) -> _Marks:
+    """The points where two faces would meet, if the boundary around them is not that of a corner."""
+    first = chords.start_normals
+    second = unit(chords.end_normals - dot(chords.end_normals, first) * first)
+    along = dot(chords.ends - chords.starts, chords.end_normals) / dot(second, chords.end_normals)
+    tips = chords.starts + along * second
+    close = (np.abs(along) < probe.cell / 2) & probe.within_box(tips)
+    tips, first, second = tips[:, close], first[:, close], second[:, close]
+    suspect = ~_is_corner(probe, tips, first, second)
+    if probe.dimension == 3:
+        # Near the tip of a cone or pyramid one section is small, but others show the corner.
+        edges = np.cross(first, second, axis=0)
+        sections = [(tips + cells * probe.cell * edges, first, second) for cells in (-5, -2, 2, 5)]
+        for section in [*sections, (tips, unit(first + chords.end_normals[:, close]), edges)]:
+            suspect[suspect] = ~_is_corner(probe, *(part[:, suspect] for part in section))
+    return _marks(tips[:, suspect], 0.8 * probe.cell, "detail")
+
+
+def _is_corner(probe: Probe, centres: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether the boundary crosses a circle in the plane of these two directions just twice."""
+    radii = first[..., None] * _CIRCLE.real + second[..., None] * _CIRCLE.imag
+    inside = probe.phi(centres[..., None] + probe.cell * radii) < 0
+    return np.count_nonzero(inside != np.roll(inside, 1, axis=1), axis=1) == 2
+
+
+def _seams(probe: Probe, boundary: BoundaryPoints) -> _Marks:
+    """Where φ rises to zero along a surface, and falls again on its other side."""
+    reach = probe.cell / 32
+    touching = probe.phi(boundary.points + FINEST * probe.cell * boundary.normals) < 0
+    points, normals = boundary.points[:, touching], boundary.normals[:, touching]
+    across = [probe.phi(points + sign * reach * normals) for sign in (1, -1)]
+    along = [probe.phi(points + sign * reach * tangent) for tangent in tangents(normals) for sign in (1, -1)]
+    return _marks(points[:, 20 * np.abs(along).max(axis=0) < -np.max(across, axis=0)], 0.0, "seam")
+
+
+def _thinnest(marks: _Marks, cell: float) -> list[int]:
+    """The thinnest mark of each of the thinnest features. Marks in neighbouring cells are one feature."""
+    if not len(marks.widths):
+        return []
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    order = np.argsort(marks.widths, kind="stable")
+    squares, firsts = np.unique(np.floor(marks.places[:, order].T / cell), axis=0, return_index=True)
+    tree = KDTree(squares)
+    labels = connected_components(tree.sparse_distance_matrix(tree, 2.5, output_type="coo_matrix"))[1]
+    leaders = np.full(labels.max() + 1, len(order))
+    np.minimum.at(leaders, labels, firsts)
+    return order[np.sort(leaders)[:MOST_FEATURES]].tolist()
+
+
+def _zoom(
+    level_set: Program, omega: np.ndarray, box: np.ndarray, cell: float, marks: _Marks, mark: int
+) -> Feature:
+    """Look again around a mark with ever smaller cells, until they are small enough for what is there."""
+    smaller = cell
+    while True:
+        place, width, kind = marks.places[:, mark], float(marks.widths[mark]), str(marks.kinds[mark])
+        if width < _DEEPEST_ZOOM * cell * (kind == "detail" or smaller < cell) or kind == "seam":
+            width = 0.0
+            break
+        window = np.clip(place[:, None] + [-1.5 * smaller, 1.5 * smaller], box[:, :1], box[:, 1:])
+        smaller = 0.9 * width
+        window = np.clip(window, place[:, None] - 12 * smaller, place[:, None] + 12 * smaller)
+        marks = _search(Probe(level_set, omega, window, smaller))
+        if not len(marks.widths):
+            break
+        mark = int(np.argmin(marks.widths))
+    decimals = 2 - math.floor(math.log10(cell))
+    return Feature(kind, tuple(round(float(at), decimals) + 0.0 for at in place), width)

@@ -1,0 +1,1 @@
+"""Compilation with Numba: decorators, cache and vector registers."""

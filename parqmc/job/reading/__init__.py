@@ -1,0 +1,1 @@
+"""From a file, a dictionary or `--set` to a job."""

@@ -1,0 +1,93 @@
+"""Job files, dictionaries and stored JSON → validated jobs."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from parqmc.errors import InputError
+from parqmc.job import limits
+from parqmc.job.assets import Files, read_text
+from parqmc.job.canonical import FUNCTION_MARK
+from parqmc.job.job import Job
+from parqmc.job.memory import available_bytes, check_mesh_fits
+from parqmc.job.python_functions import StoredFunction
+from parqmc.job.reading.overrides import read_changes
+from parqmc.job.reading.toml_text import read_toml
+from parqmc.job.sampling_job import Origin, SamplingJob
+from parqmc.job.sections.section import known_key
+from parqmc.text.suggestions import suggestion
+
+
+def load_job(
+    path: str | PathLike[str],
+    overrides: Iterable[str] | Mapping[str, Any] | None = (),
+    *,
+    check_memory: bool = True,
+) -> Job:
+    """Read a job file. `overrides` are KEY=VALUE texts, or values by dotted key.
+
+    Pass `check_memory=False` for a job that will run on another machine.
+    """
+    path, changes = Path(path), read_changes(overrides)
+    text = read_text(path, limits.JOB_FILE_BYTES)
+    try:
+        tables = read_toml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not tables:
+        raise InputError(f"{path} has no keys. `parqmc new` lists example jobs to start from.")
+    if not any(known_key(key, ["name"]) for key in tables):
+        tables["name"] = "".join(filter(str.isprintable, path.stem)).strip()[: limits.NAME_LENGTH] or None
+    job = Job.read(tables, Origin(Files(path.parent), path), changes)
+    _refuse_idle_definitions(job, tables)
+    if check_memory:
+        check_mesh_fits(job, available_bytes())
+    return job
+
+
+def build_job(tables: Mapping[str, Any], folder: str | PathLike[str] | None = None) -> Job:
+    """A job from the tables of a job file. Files that it names are relative to `folder`."""
+    job = Job.read(tables, Origin(Files(Path(folder or ""))))
+    check_mesh_fits(job, available_bytes())
+    return job
+
+
+def build_sampling_job(
+    tables: Mapping[str, Any], quantities: Sequence[str] = (), model: str | None = None
+) -> SamplingJob:
+    """The job for a model of the user's own, which has these quantities and this description."""
+    return SamplingJob.read(tables, Origin(Files(Path()), model_quantities=tuple(quantities), model=model))
+
+
+def job_from_json(text: str) -> SamplingJob:
+    """The `Job` or `SamplingJob` that `to_json` wrote. It reads no file, and runs no code."""
+    stored = json.loads(text, object_hook=_stored_function)
+    origin = Origin(
+        Files(None, stored["files"]),
+        Path(stored["path"]) if stored["path"] else None,
+        tuple(stored["overrides"]),
+        tuple(stored["quantities"]),
+        stored.get("model"),
+    )
+    return (Job if "geometry" in stored["job"] else SamplingJob).read(stored["job"], origin)
+
+
+def _refuse_idle_definitions(job: Job, tables: Mapping[str, Any]) -> None:
+    """An override with a misspelt name would add a definition, and leave the one that was meant as it is."""
+    written: Mapping[str, Any] = next(
+        (table for key, table in tables.items() if known_key(key, ["definitions"])), {}
+    )
+    for name in (name for name in job.definitions if name not in written):
+        try:
+            without = job.replace({f"definitions.{name}": None})
+        except InputError:
+            continue
+        if without.expressions == job.expressions:
+            cure = suggestion(name, written, "definitions in the file")
+            raise InputError(f"{job.path}: definitions.{name} (as overridden): no formula uses it. {cure}")
+
+
+def _stored_function(table: dict[str, Any]) -> Any:
+    return StoredFunction(table[FUNCTION_MARK]) if FUNCTION_MARK in table else table

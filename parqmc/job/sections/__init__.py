@@ -1,0 +1,1 @@
+"""The tables of a job file, and the values in them."""

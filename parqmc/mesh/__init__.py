@@ -1,0 +1,1 @@
+"""Nested simplex meshes of the box."""

@@ -1,0 +1,88 @@
+"""The report: one HTML file with no script and no link to anything outside it."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from parqmc.errors import InputError
+from parqmc.job.job import Job
+from parqmc.report import digits, tables, text
+from parqmc.report.files import replacing
+from parqmc.report.job_text import job_text
+from parqmc.report.pictures import MOST_QUANTITIES, draw_pictures
+from parqmc.report.statistics import distribution_statistics
+from parqmc.store.compatibility import installed_versions
+from parqmc.store.results import Results
+from parqmc.text.durations import format_duration
+
+_MEANINGS = {
+    "misfit_norm": "distance of the state from the target",
+    "state_norm": "L² norm of the state",
+    "control_norm": "L² norm of the control",
+    "cost": "the minimised cost J",
+    "active_share": "share of the domain at a bound",
+}
+_FILTERS = (
+    format_duration,
+    *(digits.brief, digits.short, digits.span, digits.with_error),
+    *(text.mean_text, text.variance_text, text.deviation_text),
+    *(text.quantile_text, text.estimate_text, text.percent),
+)
+
+
+def report_path(results: Results, path: Path | None = None) -> Path:
+    """Where the report goes: to `path`, into it if it is a folder, or else into the campaign's folder."""
+    path = path or results.folder
+    if path is None:
+        raise InputError("This campaign has no folder. Give the report a file name, such as report.html.")
+    if path.is_dir():
+        return path / "report.html"
+    # Also keeps a slip from replacing the job file or the samples.
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is an HTML file, and {path} is not named like one. End it in .html.")
+    return path
+
+
+def write_report(
+    results: Results, path: Path | None = None, statistics: dict[str, Any] | None = None
+) -> Path:
+    """Write the page, and return its path. `statistics` are as `distribution_statistics` gives them."""
+    path = report_path(results, path)
+    with replacing(path) as partial:
+        partial.touch()  # a folder that cannot be written shows before the drawing, not after
+        page = _render(results, statistics or distribution_statistics(results))
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def _render(results: Results, statistics: dict[str, Any]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("parqmc.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {function.__name__: function for function in _FILTERS}
+    environment.filters["commas"] = "{:,}".format
+    job, summary = results.job, results.summary
+    own_model = not isinstance(job, Job)
+    return environment.get_template("page.html").render(
+        results=results,
+        summary=summary,
+        sampling=job.sampling,
+        statistics=statistics,
+        has_mesh=not own_model or len(summary["levels"]) > 1,
+        meanings={} if own_model else _MEANINGS,
+        notice=text.unfinished_notice(summary),
+        pictures=draw_pictures(results, statistics),
+        most_quantities=MOST_QUANTITIES,
+        sobol_rows={
+            name: tables.sobol_rows(found["sobol"]) for name, found in statistics["quantities"].items()
+        },
+        failures=tables.failure_rows(results),
+        solver=tables.solver_rows(results),
+        job_text=job_text(job),
+        version=installed_versions().get("parqmc", ""),
+    )

@@ -1,0 +1,1 @@
+"""Quantiles, probabilities and Sobol' indices of stored samples."""

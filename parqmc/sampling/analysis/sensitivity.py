@@ -1,0 +1,112 @@
+"""Sobol' indices from samples that are already there, through a cross-validated polynomial surrogate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from parqmc.errors import InputError
+from parqmc.sampling.analysis.chaos import ChaosBasis, Expansion, fit_expansion, orthonormal_basis
+from parqmc.sampling.distributions import Distribution
+
+FEWEST_SAMPLES = 16
+_MOST_SAMPLES = 4096
+_FOLDS = 4
+_LEAST_ERROR = 0.001
+"""The fit stops short of perfection, and all folds share what it leaves out."""
+
+Trust = Literal["good", "rough", "poor", "constant"]
+
+
+@dataclass(frozen=True)
+class SobolIndices:
+    """The share of a quantity's variance that is due to each parameter."""
+
+    first_order: np.ndarray
+    """Due to the parameter alone, in the order of the parameters."""
+    total: np.ndarray
+    """Due to the parameter alone or together with others."""
+    unexplained: float
+    """The surrogate's squared error on samples that it has not seen, as a share of the variance."""
+    error: float
+    """About how far any index may be off: `unexplained` plus three times the largest standard error."""
+    trust: Trust
+    """`error` is at most 0.02, at most 0.2, or more; or the quantity does not vary, and all indices are 0."""
+    samples: int
+
+
+def sobol_indices(
+    omega: np.ndarray, values: np.ndarray, distributions: Sequence[Distribution]
+) -> SobolIndices:
+    """The indices of one quantity from its values at the samples ω (samples, parameters)."""
+    if not distributions:
+        raise InputError("Sobol' indices need at least one random parameter, and this job has none.")
+    if len(values) < FEWEST_SAMPLES:
+        raise InputError(
+            f"Sobol' indices need at least {FEWEST_SAMPLES} samples, and there are {len(values)}. Run more."
+        )
+    if is_constant(values):
+        zeros = np.zeros(len(distributions))
+        return SobolIndices(zeros, zeros, 0.0, 0.0, "constant", len(values))
+    if len(distributions) == 1:
+        return SobolIndices(np.ones(1), np.ones(1), 0.0, 0.0, "good", len(values))
+
+    chosen = _fitted_samples(omega)
+    scaled = (values - values.mean()) / np.ptp(values)
+    scaled = scaled[chosen] / scaled.std()
+    degree = 14 if len(distributions) <= 8 else 8 if len(distributions) <= 32 else 4
+    basis = orthonormal_basis(omega[chosen], distributions, degree)
+
+    # Each fold chooses its own terms: leaving samples out of the least squares alone would flatter the fit.
+    folds = np.arange(len(chosen)) % _FOLDS
+    misses, partial = np.empty(len(chosen)), []
+    for fold in range(_FOLDS):
+        held = folds == fold
+        rest = basis.at(~held)
+        expansion = fit_expansion(rest, scaled[~held])
+        misses[held] = scaled[held] - expansion(basis.at(held))
+        partial.append(_shares(expansion, rest, scaled[~held]))
+    expansion = fit_expansion(basis, scaled)
+    first_order, total = _shares(expansion, basis, scaled)
+
+    unexplained = min(float(np.mean(misses**2) / scaled.var()), 1.0) if np.ptp(scaled) > 0 else 1.0
+    jackknife = float(np.sqrt((_FOLDS - 1) * np.var(partial, axis=0).max()))
+    error = min(_LEAST_ERROR + unexplained + 3 * jackknife + _confounded_share(basis, total), 1.0)
+    trust: Trust = "good" if error <= 0.02 else "rough" if error <= 0.2 else "poor"
+    return SobolIndices(first_order, total, unexplained, error, trust, len(chosen))
+
+
+def is_constant(values: np.ndarray) -> bool:
+    """Whether the values differ by no more than rounding."""
+    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
+
+
+def _fitted_samples(omega: np.ndarray) -> np.ndarray:
+    """Distinct samples in random order, because every fourth point of a lattice is a poor sample of it."""
+    chosen = np.random.default_rng(0).choice(len(omega), min(len(omega), _MOST_SAMPLES), replace=False)
+    # The tent folds an unshifted lattice onto itself, and a sample's twin would vouch for the fit.
+    return chosen[np.sort(np.unique(omega[chosen], axis=0, return_index=True)[1])]
+
+
+def _shares(expansion: Expansion, basis: ChaosBasis, values: np.ndarray) -> np.ndarray:
+    """The first-order and total indices (2, parameters). What the fit misses is credited to no parameter."""
+    shares = np.zeros((2, basis.parameters[-1] + 1))
+    for term, coefficient in zip(expansion.terms, expansion.coefficients, strict=True):
+        shares[0 if len(term) == 1 else 1, basis.parameters[list(term)]] += coefficient**2
+    shares[1] += shares[0]
+    variance = np.sum(expansion.coefficients[1:] ** 2) + np.mean((values - expansion(basis)) ** 2)
+    return shares / (variance or 1.0)
+
+
+def _confounded_share(basis: ChaosBasis, total: np.ndarray) -> float:
+    """The largest index of a parameter that moves in step with another, as on a short unshifted lattice.
+
+    Cross-validation cannot see that the effect may belong to the other one.
+    """
+    linear = basis.values[basis.degrees == 1]
+    linear = linear - linear.mean(axis=1, keepdims=True)
+    linear /= np.linalg.norm(linear, axis=1, keepdims=True) + 1e-300
+    correlation = np.abs(linear @ linear.T) - np.eye(len(linear))
+    # Opposite components give x and 1 − x, but for the point at the origin.
+    return float(total[correlation.max(axis=1) > 0.8].max(initial=0.0))

@@ -1,0 +1,211 @@
+"""Which samples a campaign takes, and when it has enough.
+
+Every decision is a function of the job and of the sample values in index order. Batch sizes, rank counts
+and clocks play no part, so feeding a new planner the stored samples brings it to where the old one was.
+"""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from parqmc.errors import InputError
+from parqmc.sampling.estimates import notes
+from parqmc.sampling.estimates.estimator import Estimator, QuantityEstimate
+from parqmc.sampling.estimates.moments import TermEstimate, TermMoments
+from parqmc.sampling.estimates.summary import Estimates, tabulate
+from parqmc.sampling.estimates.tolerances import find_targets
+from parqmc.sampling.model import Model
+from parqmc.sampling.planning.allocation import choose_steps, needs_finer_mesh
+from parqmc.sampling.planning.levels import Levels
+from parqmc.sampling.points.sampler import Sampler
+from parqmc.sampling.settings import SamplingSettings
+
+Verdict = Literal["converged", "complete", "budget-spent"]
+
+Round = tuple[int, ...]
+"""The points a shift of each term."""
+
+_FIRST_POINTS = (8, 4, 2)
+"""No verdict rests on fewer points a shift on levels 0, 1, and 2 or above, if the budget allows them."""
+
+_PROBE_POINTS = 2
+
+_BELIEVABLE_FALL = {False: 8, True: 4}
+"""An error that falls further than this in one doubling has probably been lucky. By `multilevel`: many terms
+with few shifts have more chances of luck, and an error that is too small would never be doubled again."""
+
+
+class Planner:
+    """Deal out samples `held[term]` to `wanted[term]` of each term and `add` them, until there is a verdict.
+
+    `memory` is the number of bytes that one rank may use; levels that need more are left out.
+    """
+
+    def __init__(self, job: Any, model: Model, memory: int) -> None:
+        self.settings = settings = SamplingSettings.of(job)
+        self.verdict: Verdict | None = None
+        self.history: list[Estimates] = []
+        if settings.multilevel and model.order is None:
+            raise InputError(
+                "sampling.multilevel needs a model with levels, and this one has none. "
+                "Give the model its order of convergence, or set sampling.multilevel = false."
+            )
+        self._names = tuple(model.quantities)
+        self._levels = Levels(settings, model, memory)
+        self._sampler = Sampler(settings)
+        targets = find_targets(settings, self._names)
+        self._estimator = Estimator(settings, model.order, targets, self._levels.first_resolved)
+        self._moments: dict[int, TermMoments] = {}
+        self._notes: list[str] = []
+        self._done: Round = ()
+        self._rounds = self._opening_rounds()
+
+    @property
+    def wanted(self) -> tuple[int, ...]:
+        """Samples [0, wanted[term]) of each term are needed, and may be solved in any order."""
+        return self._samples(self._rounds[-1] if self._rounds else self._done)
+
+    @property
+    def held(self) -> tuple[int, ...]:
+        """How many rows of each wanted term have been added."""
+        return tuple(self._term(term).held for term in range(len(self.wanted)))
+
+    def shifts(self, term: int) -> int:
+        """Sample i of the term is point i // shifts of shift i % shifts."""
+        return self._sampler.shifts(term)
+
+    def omega(self, term: int, start: int, stop: int) -> np.ndarray:
+        """The parameter values of samples [start, stop) of a term, one row each."""
+        return self._sampler.omega(term, start, stop)
+
+    def add(self, term: int, fine: np.ndarray, coarse: np.ndarray | None = None) -> None:
+        """Take the term's next rows, on its own level and, above term 0, on the one below. NaN: it failed."""
+        if term and coarse is None:
+            raise ValueError(f"Term {term} needs the values on level {term - 1} too.")
+        self._term(term).add(np.asarray(fine, dtype=float), np.asarray(coarse, dtype=float) if term else None)
+        while self._rounds and self._is_held(self._rounds[0]):
+            self._done = self._rounds.pop(0)
+            if not self._rounds:
+                self._decide()
+            self.history.append(self._tabulate(self._done))
+
+    def estimates(self) -> Estimates:
+        """The figures of the last finished round."""
+        if not self.history:
+            unknown = QuantityEstimate._make([math.nan] * len(QuantityEstimate._fields))
+            unknown = unknown._replace(extrapolated=False, first_level=0, tolerance=None)
+            return tabulate(dict.fromkeys(self._names, unknown), [], [], False, list(self._notes))
+        # The opening rounds do not wait for the probes, but there is no reason to hide them.
+        probed = (*self._done, *self._rounds[-1][1:]) if self._rounds and len(self._done) == 1 else self._done
+        return self._tabulate(probed) if probed != self._done and self._is_held(probed) else self.history[-1]
+
+    def _opening_rounds(self) -> list[Round]:
+        """Doublings from one point a shift. Only the last is judged, so all can be dealt out at once."""
+        settings = self.settings
+        count, obstacle = self._levels.opening()
+        levels = range(count)
+        if obstacle and settings.points:
+            self._notes.append(f"The run ends with level {count - 1}: {obstacle}.")
+        if reason := self._levels.out_of_reach():
+            self._notes.append(notes.unseen_feature(reason))
+        if not settings.dimension:
+            last = [1 for _ in levels]
+        elif settings.points is not None:
+            last = [settings.points, *(1 << max(settings.points.bit_length() - 1 - n, 0) for n in levels[1:])]
+        else:
+            last = [_FIRST_POINTS[min(level, 2)] for level in levels]
+        doublings = (last[0] - 1).bit_length()
+        rounds = [tuple(min(1 << step, points) for points in last) for step in range(doublings + 1)]
+        if settings.points is None:
+            affordable = [points for points in rounds if self._affordable(points)]
+            if not affordable:
+                raise InputError(
+                    f"sampling.max_samples = {settings.max_samples} is too few to start. "
+                    f"Raise it to {sum(self._samples(rounds[0]))} at the very least."
+                )
+            rounds = affordable
+        if settings.mesh_error and not settings.multilevel and self._estimator.order is not None:
+            if obstacle := self._levels.obstacle(1):
+                self._notes.append(f"The mesh error is not estimated: {obstacle}.")
+            else:
+                rounds[-1] += (_PROBE_POINTS if settings.dimension else 1,)
+        return rounds
+
+    def _decide(self) -> None:
+        """Give the verdict, or plan the next round."""
+        if self.settings.points is not None:
+            self.verdict = "complete"
+            return
+        terms = self._terms(self._done)
+        quantities = dict(zip(self._names, self._estimator(terms), strict=True))
+        cautious = [self._cautious(term, points) for term, points in enumerate(self._done)]
+        if all(quantity.met for quantity in self._estimator(cautious)):
+            self.verdict = "converged"
+            return
+        out_of_reach = self._levels.out_of_reach()
+        obstacle = out_of_reach or self._levels.obstacle(len(terms)) if self.settings.multilevel else None
+        stuck = obstacle is not None and needs_finer_mesh(self._estimator, cautious)
+        if not stuck and (following := self._next_round(cautious, may_add_level=obstacle is None)):
+            self._rounds.append(following)
+        elif all(quantity.met for quantity in quantities.values()):
+            self.verdict = "converged"
+        else:
+            self.verdict = "budget-spent"
+            if not (obstacle and stuck):
+                self._notes.extend(notes.budget_spent(self.settings, quantities))
+            elif not out_of_reach:
+                self._notes.append(notes.out_of_levels(obstacle, quantities))
+
+    def _next_round(self, terms: list[TermEstimate], may_add_level: bool) -> Round | None:
+        """As many of the best steps as the budget allows: a larger budget would take them too."""
+        levels = len(terms)
+        new_points = _FIRST_POINTS[-1] if self.settings.dimension else 1
+        if self.settings.multilevel:
+            costs = [self._levels.cost(term) for term in range(levels)]
+            new_cost = new_points * self.shifts(levels) * self._levels.cost(levels) if may_add_level else None
+            steps = choose_steps(self._estimator, terms, costs, new_cost)
+        else:
+            steps = [0] if self.settings.dimension else []
+        points = self._done
+        for term in steps:
+            tried = (*points[:term], 2 * points[term] if term < levels else new_points, *points[term + 1 :])
+            if not self._affordable(tried):
+                break
+            points = tried
+        return None if points == self._done else points
+
+    def _cautious(self, term: int, points: int) -> TermEstimate:
+        """The term's estimate for decisions: stopping at a lucky dip would make intervals too short."""
+        estimates, settings = self._term(term).estimates, self.settings
+        if points == 1 or not settings.dimension or settings.criterion == "shift-rms":
+            return estimates[points]
+        floor = estimates[points // 2].with_less_noise(1 / _BELIEVABLE_FALL[settings.multilevel])
+        return estimates[points].no_surer_than(floor)
+
+    def _tabulate(self, points: Round) -> Estimates:
+        terms = self._terms(points)
+        quantities = dict(zip(self._names, self._estimator(terms), strict=True))
+        sentences = [*self._notes, *notes.caveats(self._estimator, quantities, terms)]
+        costs = [self._levels.cost(term) for term in range(len(terms))]
+        return tabulate(quantities, terms, costs, self.settings.multilevel, sentences)
+
+    def _term(self, term: int) -> TermMoments:
+        if term not in self._moments:
+            self._moments[term] = TermMoments(self.shifts(term), self.settings.points if term == 0 else None)
+        return self._moments[term]
+
+    def _terms(self, points: Round) -> list[TermEstimate]:
+        return [self._term(term).estimates[count] for term, count in enumerate(points)]
+
+    def _is_held(self, points: Round) -> bool:
+        return all(count in self._term(term).estimates for term, count in enumerate(points))
+
+    def _samples(self, points: Round) -> tuple[int, ...]:
+        return tuple(count * self.shifts(term) for term, count in enumerate(points))
+
+    def _affordable(self, points: Round) -> bool:
+        return (
+            sum(self._samples(points if self.settings.multilevel else points[:1]))
+            <= self.settings.max_samples
+        )

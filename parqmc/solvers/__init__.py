@@ -1,1 +1,0 @@
-"""Conjugate gradients, multigrid and optimal-control methods. Knows only matrices."""

@@ -1,0 +1,87 @@
+"""Whether two jobs give the same samples, so that one may carry on the other's campaign."""
+
+import hashlib
+import importlib.metadata
+import json
+import platform
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from parqmc.errors import InputError
+from parqmc.job.reading.loading import job_from_json
+from parqmc.store.hdf5 import Header
+
+_LIBRARIES = ("parqmc", "numpy", "scipy", "numba", "h5py", "mpi4py", "ngsolve", "xfem")
+
+# These say how many samples to take, and never what a sample is.
+_FREE_KEYS = (
+    "name",
+    "campaign",
+    "sampling.criterion",
+    "sampling.max_failures",
+    "sampling.max_levels",
+    "sampling.max_samples",
+    "sampling.mesh_error",
+    "sampling.multilevel",
+    "sampling.on_failure",
+    "sampling.points",
+    "sampling.relative_tolerance",
+    "sampling.tolerance",
+)
+
+
+def installed_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions
+
+
+def digest(meaning: dict[str, Any], quantity_names: tuple[str, ...]) -> str:
+    """Equal on two ranks if they compute the same samples."""
+    return hashlib.sha256(
+        json.dumps([_binding(meaning), quantity_names], sort_keys=True).encode()
+    ).hexdigest()
+
+
+def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> dict[str, tuple[Any, Any]]:
+    """The stored and the new value of each key that changes the samples."""
+    before, after = _binding(stored.meaning), _binding(new.meaning)
+    keys = before.keys() & after.keys() if shared_keys_only else before.keys() | after.keys()
+    differing = {
+        key: (before.get(key), after.get(key)) for key in sorted(keys) if before.get(key) != after.get(key)
+    }
+    if not differing and stored.parameter_names != new.parameter_names:
+        differing["parameters"] = stored.parameter_names, new.parameter_names
+    if not differing and stored.quantity_names != new.quantity_names:
+        differing["quantities"] = stored.quantity_names, new.quantity_names
+    return differing
+
+
+def require_same_job(folder: Path, stored: Header, new: Header) -> None:
+    if stored.job is not None and differences(stored, new):
+        # An earlier release did not know the keys that have been added since, so ask what its job means now.
+        meaning = job_from_json(json.dumps(stored.job)).meaning()
+        stored = replace(stored, meaning=json.loads(json.dumps(meaning)) | stored.meaning)
+    if differing := differences(stored, new):
+        lines = [f"  {key}: was {_show(was)}, is now {_show(now)}" for key, (was, now) in differing.items()]
+        if len(lines) > 20:
+            lines[20:] = [f"  and {len(lines) - 20} more"]
+        cure = (
+            "Nothing was changed. To carry on, restore these keys; "
+            "to start afresh, choose another folder (-o) or delete this one."
+        )
+        raise InputError("\n".join([f"{folder} holds a campaign of a different job:", *lines, cure]))
+
+
+def _binding(meaning: dict[str, Any]) -> dict[str, Any]:
+    free = tuple(f"{key}." for key in _FREE_KEYS)
+    return {key: value for key, value in meaning.items() if not f"{key}.".startswith(free)}
+
+
+def _show(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:59]}…"

@@ -1,0 +1,1 @@
+"""`parqmc check`: what can be found wrong with a job before its campaign."""
