@@ -33,6 +33,12 @@ class FreeModel:
     def memory(self, level: int) -> int:
         return 0
 
+    def resolving_level(self) -> int:
+        return 0
+
+    def warnings(self) -> list[str]:
+        return []
+
     def prepare(self) -> None:
         pass
 

@@ -12,7 +12,6 @@ from parqmc.report.plots.slices import fields_on, sections_of
 from parqmc.report.plots.solution import draw_cells
 from parqmc.report.plots.style import new_figure, styled
 from parqmc.sampling.points.sampler import Sampler
-from parqmc.sampling.settings import SamplingSettings
 
 picture = Path(__file__).resolve().with_name("gasket.png")
 plain_lattice = {"sampling.shifts": 0, "sampling.points": 16, "sampling.tent": False}
@@ -22,7 +21,7 @@ model = ControlModel(job)
 with styled():
     figure = new_figure(10.5, 2.6)
     shapes_axes, cells_axes, control_axes = figure.subplots(1, 3)
-    shapes = Shapes(job, Sampler(SamplingSettings.of(job)).omega(0, 0, 16))
+    shapes = Shapes(job, Sampler(job.sampling_settings()).omega(0, 0, 16))
     draw_outlines(shapes_axes, shapes)
 
     coarse, fine = (model.solve(job.medians, level) for level in (0, 2))

@@ -60,6 +60,12 @@ class FunctionModel:
         """Unknown: `sampling.max_levels` is the user's way to bound it."""
         return 0
 
+    def resolving_level(self) -> int:
+        return 0
+
+    def warnings(self) -> list[str]:
+        return []
+
     def prepare(self) -> None:
         """There is nothing of ours to compile."""
 

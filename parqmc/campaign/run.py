@@ -97,7 +97,9 @@ def _lead(
     run = RunRecord(job.name, team.size, time.monotonic())
     memory = _check_ranks(ranks, model)
     team.send_to_workers(Prepare())
-    ledger = CampaignState(job, Planner(job, model, memory), len(model.quantities), ranks[0].memory)
+    ledger = CampaignState(
+        job, Planner(job.sampling_settings(), model, memory), len(model.quantities), ranks[0].memory
+    )
     header = Header(
         job=json.loads(job.to_json()),
         meaning=json.loads(json.dumps(job.meaning())),
@@ -164,7 +166,7 @@ def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> No
     """Compile before any worker evaluates, so that only one rank does."""
     with stop.interruptible():
         model.prepare()
-        run.warnings = getattr(model, "warnings", list)()
+        run.warnings = model.warnings()
     for warning in run.warnings:
         listener.warning(warning)
 

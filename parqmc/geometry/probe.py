@@ -15,7 +15,7 @@ _FIRST_SEEDS = 1 << 14
 _MOST_SEEDS = 1 << 17
 _NEWTON_STEPS = 30
 _BISECTIONS = 14
-_STOPS = np.array([FINEST, 2.0**-11, 2.0**-8, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
+_RAY_FRACTIONS = np.array([FINEST, 2.0**-11, 2.0**-8, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
 # Seeds keep off the centres of symmetry, where φ has no gradient.
 _OFF_CENTRE = np.array([[0.0755], [0.0570], [0.0325]])
 
@@ -40,7 +40,7 @@ class Chords(NamedTuple):
     """(chords,): whether it runs through the domain."""
 
 
-class Probe:
+class BoundaryProbe:
     """Looks at φ(·, ω) in a box, at the scale of the length `cell`. The scale of φ does not matter."""
 
     def __init__(self, program: Program, omega: np.ndarray, box: np.ndarray, cell: float) -> None:
@@ -102,11 +102,11 @@ class Probe:
         rays = np.concatenate([rays, -rays], axis=1) * self.cell
         owners = np.arange(len(inside)) % max(normals.shape[1], 1)
         starts = boundary.points[:, owners]
-        crossed = np.array([(self.phi(starts + stop * rays) < 0) != inside for stop in _STOPS])
+        crossed = np.array([(self.phi(starts + stop * rays) < 0) != inside for stop in _RAY_FRACTIONS])
         first = crossed.argmax(axis=0)
         hit = first > 0
         owners, starts, rays, inside = owners[hit], starts[:, hit], rays[:, hit], inside[hit]
-        near, far = _STOPS[first[hit] - 1], _STOPS[first[hit]]
+        near, far = _RAY_FRACTIONS[first[hit] - 1], _RAY_FRACTIONS[first[hit]]
         for _ in range(_BISECTIONS):
             middle = (near + far) / 2
             past = (self.phi(starts + middle * rays) < 0) != inside

@@ -14,7 +14,7 @@ import numpy as np
 from parqmc.formula.expression import Expression
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
-from parqmc.geometry.probe import FINEST, BoundaryPoints, Chords, Probe, dot, norm, tangents, unit
+from parqmc.geometry.probe import FINEST, BoundaryPoints, BoundaryProbe, Chords, dot, norm, tangents, unit
 
 MOST_FEATURES = 3
 
@@ -63,11 +63,11 @@ class Feature(NamedTuple):
         )
 
 
-class _Marks(NamedTuple):
+class _ThinPlaces(NamedTuple):
     """Places where something is too thin."""
 
     places: np.ndarray
-    """(dim, marks)"""
+    """(dim, places)"""
     widths: np.ndarray
     kinds: np.ndarray
 
@@ -91,16 +91,18 @@ def find_features(
     bounds = np.array(box, dtype=np.float64)
     cell = mesh_size * math.sqrt(len(bounds))
     with np.errstate(all="ignore"):
-        marks = _search(Probe(level_set, omega, bounds, cell))
-        features = [_zoom(level_set, omega, bounds, cell, marks, mark) for mark in _thinnest(marks, cell)]
+        thin = _search(BoundaryProbe(level_set, omega, bounds, cell))
+        features = [
+            _measure_width(level_set, omega, bounds, cell, thin, index) for index in _thinnest(thin, cell)
+        ]
     return sorted(features, key=lambda feature: feature.width)
 
 
-def _search(probe: Probe) -> _Marks:
+def _search(probe: BoundaryProbe) -> _ThinPlaces:
     seeds, spacing = probe.seeds(probe.cell / (3 if probe.dimension == 2 else 1.75))
-    found = [_marks(np.empty((probe.dimension, 0)), 0.0, "detail")]
+    found = [_thin_places(np.empty((probe.dimension, 0)), 0.0, "detail")]
     for _ in range(_REFINEMENTS + 1):
-        doubtful = [seeds[:, :0]]
+        to_refine = [seeds[:, :0]]
         for start in range(0, seeds.shape[1], _SEEDS_AT_ONCE):
             boundary = probe.project(seeds[:, start : start + _SEEDS_AT_ONCE], spacing)
             chords = probe.chords(boundary)
@@ -109,22 +111,22 @@ def _search(probe: Probe) -> _Marks:
             angled = Chords(*(part[..., facing < _PARALLEL] for part in chords))
             found += [_seams(probe, boundary), _between_faces(parallel), _false_corners(probe, angled)]
             # The parallel faces of a short neck may lie between these seeds.
-            doubtful.append(chords.seeds[:, (facing > _ACUTE) & (facing < _PARALLEL)])
-        seeds = np.unique(np.concatenate(doubtful, axis=1), axis=1)
+            to_refine.append(chords.seeds[:, (facing > _ACUTE) & (facing < _PARALLEL)])
+        seeds = np.unique(np.concatenate(to_refine, axis=1), axis=1)
         seeds, spacing = probe.split(seeds[:, :: 1 + seeds.shape[1] // _MOST_REFINED], spacing), spacing / 2
-    return _Marks(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
+    return _ThinPlaces(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
 
 
-def _marks(places: np.ndarray, width: float, kind: str) -> _Marks:
-    return _Marks(places, np.full(places.shape[1], width), np.full(places.shape[1], kind))
+def _thin_places(places: np.ndarray, width: float, kind: str) -> _ThinPlaces:
+    return _ThinPlaces(places, np.full(places.shape[1], width), np.full(places.shape[1], kind))
 
 
-def _between_faces(chords: Chords) -> _Marks:
+def _between_faces(chords: Chords) -> _ThinPlaces:
     widths = norm(chords.ends - chords.starts)
-    return _Marks((chords.starts + chords.ends) / 2, widths, np.where(chords.inside, "wall", "gap"))
+    return _ThinPlaces((chords.starts + chords.ends) / 2, widths, np.where(chords.inside, "wall", "gap"))
 
 
-def _false_corners(probe: Probe, chords: Chords) -> _Marks:
+def _false_corners(probe: BoundaryProbe, chords: Chords) -> _ThinPlaces:
     """The points where two faces would meet, if the boundary around them is not that of a corner."""
     first = chords.start_normals
     second = unit(chords.end_normals - dot(chords.end_normals, first) * first)
@@ -139,35 +141,37 @@ def _false_corners(probe: Probe, chords: Chords) -> _Marks:
         sections = [(tips + cells * probe.cell * edges, first, second) for cells in (-5, -2, 2, 5)]
         for section in [*sections, (tips, unit(first + chords.end_normals[:, close]), edges)]:
             suspect[suspect] = ~_is_corner(probe, *(part[:, suspect] for part in section))
-    return _marks(tips[:, suspect], 0.8 * probe.cell, "detail")
+    return _thin_places(tips[:, suspect], 0.8 * probe.cell, "detail")
 
 
-def _is_corner(probe: Probe, centres: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _is_corner(
+    probe: BoundaryProbe, centres: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
     """Whether the boundary crosses a circle in the plane of these two directions just twice."""
     radii = first[..., None] * _CIRCLE.real + second[..., None] * _CIRCLE.imag
     inside = probe.phi(centres[..., None] + probe.cell * radii) < 0
     return np.count_nonzero(inside != np.roll(inside, 1, axis=1), axis=1) == 2
 
 
-def _seams(probe: Probe, boundary: BoundaryPoints) -> _Marks:
+def _seams(probe: BoundaryProbe, boundary: BoundaryPoints) -> _ThinPlaces:
     """Where φ rises to zero along a surface, and falls again on its other side."""
     reach = probe.cell / 32
     touching = probe.phi(boundary.points + FINEST * probe.cell * boundary.normals) < 0
     points, normals = boundary.points[:, touching], boundary.normals[:, touching]
     across = [probe.phi(points + sign * reach * normals) for sign in (1, -1)]
     along = [probe.phi(points + sign * reach * tangent) for tangent in tangents(normals) for sign in (1, -1)]
-    return _marks(points[:, 20 * np.abs(along).max(axis=0) < -np.max(across, axis=0)], 0.0, "seam")
+    return _thin_places(points[:, 20 * np.abs(along).max(axis=0) < -np.max(across, axis=0)], 0.0, "seam")
 
 
-def _thinnest(marks: _Marks, cell: float) -> list[int]:
-    """The thinnest mark of each of the thinnest features. Marks in neighbouring cells are one feature."""
-    if not len(marks.widths):
+def _thinnest(thin: _ThinPlaces, cell: float) -> list[int]:
+    """The thinnest place of each of the thinnest features. Neighbouring cells hold one feature."""
+    if not len(thin.widths):
         return []
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    order = np.argsort(marks.widths, kind="stable")
-    squares, firsts = np.unique(np.floor(marks.places[:, order].T / cell), axis=0, return_index=True)
+    order = np.argsort(thin.widths, kind="stable")
+    squares, firsts = np.unique(np.floor(thin.places[:, order].T / cell), axis=0, return_index=True)
     tree = KDTree(squares)
     labels = connected_components(tree.sparse_distance_matrix(tree, 2.5, output_type="coo_matrix"))[1]
     leaders = np.full(labels.max() + 1, len(order))
@@ -175,22 +179,22 @@ def _thinnest(marks: _Marks, cell: float) -> list[int]:
     return order[np.sort(leaders)[:MOST_FEATURES]].tolist()
 
 
-def _zoom(
-    level_set: Program, omega: np.ndarray, box: np.ndarray, cell: float, marks: _Marks, mark: int
+def _measure_width(
+    level_set: Program, omega: np.ndarray, box: np.ndarray, cell: float, thin: _ThinPlaces, index: int
 ) -> Feature:
-    """Look again around a mark with ever smaller cells, until they are small enough for what is there."""
+    """Look again around a place with ever smaller cells, until they are small enough for what is there."""
     smaller = cell
     while True:
-        place, width, kind = marks.places[:, mark], float(marks.widths[mark]), str(marks.kinds[mark])
+        place, width, kind = thin.places[:, index], float(thin.widths[index]), str(thin.kinds[index])
         if width < _DEEPEST_ZOOM * cell * (kind == "detail" or smaller < cell) or kind == "seam":
             width = 0.0
             break
         window = np.clip(place[:, None] + [-1.5 * smaller, 1.5 * smaller], box[:, :1], box[:, 1:])
         smaller = 0.9 * width
         window = np.clip(window, place[:, None] - 12 * smaller, place[:, None] + 12 * smaller)
-        marks = _search(Probe(level_set, omega, window, smaller))
-        if not len(marks.widths):
+        thin = _search(BoundaryProbe(level_set, omega, window, smaller))
+        if not len(thin.widths):
             break
-        mark = int(np.argmin(marks.widths))
+        index = int(np.argmin(thin.widths))
     decimals = 2 - math.floor(math.log10(cell))
     return Feature(kind, tuple(round(float(at), decimals) + 0.0 for at in place), width)

@@ -139,6 +139,12 @@ class SamplingJob(Section):
         """The user's lattice components, from the job or from its file."""
         return self._vector
 
+    def sampling_settings(self) -> SamplingSettings:
+        """The parameters and the [sampling] section, checked against each other."""
+        keys = {key: value for key, value in self.sampling if key in SamplingSettings.__dataclass_fields__}
+        keys["generating_vector"] = self._vector
+        return SamplingSettings(self.distributions, self._importance, **keys)
+
     @property
     def quantity_names(self) -> tuple[str, ...]:
         return self._quantity_names
@@ -190,7 +196,7 @@ class SamplingJob(Section):
         self._folder, self._texts = origin.files.folder, origin.files.texts
         self.sampling.match_quantities(self._quantity_names)
         with blaming(""):
-            SamplingSettings.of(self)
+            self.sampling_settings()
         return self
 
     def _resolve_model(self, origin: Origin) -> None:

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from parqmc.errors import InputError
 
@@ -67,14 +66,14 @@ class Distribution:
         return np.asarray(np.clip(values, *self.support))
 
 
-def _normal_quantile(u: np.ndarray) -> Any:
+def _normal_quantile(u: np.ndarray) -> NDArray[np.float64]:
     # What scipy.stats.norm.ppf calls, without the half second that importing scipy.stats takes.
     from scipy.special import ndtri
 
     return ndtri(u)
 
 
-def _scipy_quantile(kind: str, numbers: dict[str, float], u: np.ndarray) -> Any:
+def _scipy_quantile(kind: str, numbers: dict[str, float], u: np.ndarray) -> NDArray[np.float64]:
     from scipy import stats
 
     low, high = numbers["low"], numbers["high"]
@@ -101,7 +100,7 @@ def make_distribution(kind: str, **given: float) -> Distribution:
     numbers = _with_defaults(kind, {key: float(value) for key, value in given.items()})
     _check_range(numbers)
     distribution = Distribution(kind, tuple((key, numbers[key]) for key in KEYS[kind] if key in numbers))
-    if not math.isfinite(_reach(kind, numbers)):
+    if not math.isfinite(_largest_magnitude(kind, numbers)):
         raise InputError(f"This {kind} distribution reaches past the largest number. Use a larger unit.")
     return distribution
 
@@ -150,7 +149,7 @@ def _check_range(numbers: dict[str, float]) -> None:
         raise InputError(f"mode ({numbers['mode']:g}) must lie between low ({low:g}) and high ({high:g}).")
 
 
-def _reach(kind: str, numbers: dict[str, float]) -> float:
+def _largest_magnitude(kind: str, numbers: dict[str, float]) -> float:
     """A bound on the size of the numbers that `quantile` works with."""
     if kind == "lognormal":
         exponent = abs(numbers["mu"]) + 9 * numbers["sigma"]

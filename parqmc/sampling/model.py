@@ -3,18 +3,19 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 class Sample(NamedTuple):
     """One evaluation of a model."""
 
-    values: np.ndarray
+    values: NDArray[np.float64]
     """One finite float64 for each of the model's quantities."""
     dofs: int = 0
     iterations: int = 0
     retried: bool = False
     """The iterative solver gave up, and the direct one gave the values."""
-    fields: np.ndarray | None = None
+    fields: NDArray[np.float64] | None = None
     """On request, (3, vertices of level 0): 1 inside the domain else 0, state and control (0 outside)."""
 
 
@@ -22,7 +23,6 @@ class Model(Protocol):
     """A map (ω, level) → quantities. Level 0 is the job's mesh, and each further level halves its size.
 
     Models pickle cheaply, without what they have built, so that the master can send one to its workers.
-    A model may also have `resolving_level() -> int`, the coarsest level that sees all of its shape.
     """
 
     @property
@@ -39,8 +39,14 @@ class Model(Protocol):
     def memory(self, level: int) -> int:
         """About how many bytes one rank needs to evaluate on all levels up to this one."""
 
+    def resolving_level(self) -> int:
+        """The coarsest level that sees all of the model's shape."""
+
+    def warnings(self) -> list[str]:
+        """What may make the results other than their author thinks."""
+
     def prepare(self) -> None:
         """Compile what is not in the cache yet. Workers call this too, but only rank 0 may compile."""
 
-    def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
+    def evaluate(self, omega: NDArray[np.float64], level: int = 0, fields: bool = False) -> Sample:
         """The same bits for the same arguments, whatever came before. Raises SampleError naming ω."""

@@ -1,16 +1,27 @@
 """What sampling needs to know of a job."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 from parqmc.errors import InputError
 from parqmc.sampling.distributions import Distribution
-from parqmc.sampling.points.vector_files import check_components
 
 Tolerance = float | Mapping[str, float] | None
 
-_FROM_JOB = ("distributions", "importance", "generating_vector")
+
+def check_components(components: list[int] | tuple[int, ...], name: str) -> None:
+    """Refuse a component that shares a factor with N = 2^m: its coordinate would repeat its values."""
+    for position, component in enumerate(components, start=1):
+        if component <= 0:
+            raise InputError(
+                f"{name}: component {position} is {component}. Components are positive odd numbers."
+            )
+        if component % 2 == 0:
+            raise InputError(
+                f"{name}: component {position} is {component}, which shares the factor 2 with the number of "
+                "points N = 2^m. Use a vector built for powers of 2, whose components are all odd, "
+                "or leave sampling.generating_vector out."
+            )
 
 
 @dataclass(frozen=True)
@@ -33,14 +44,6 @@ class SamplingSettings:
     multilevel: bool = False
     max_levels: int | None = None
     mesh_error: bool = True
-
-    @classmethod
-    def of(cls, job: Any) -> "SamplingSettings":
-        """The settings of a `SamplingJob`, whose type lives in a layer above this one."""
-        if isinstance(job, cls):
-            return job
-        names = [field.name for field in fields(cls)]
-        return cls(**{name: getattr(job if name in _FROM_JOB else job.sampling, name) for name in names})
 
     @property
     def dimension(self) -> int:

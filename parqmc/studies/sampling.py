@@ -78,7 +78,7 @@ def rule_jobs(job: SamplingJob, rules: Sequence[str], points: int | None) -> dic
     _check_points(largest, shifts)
     each_shift = largest
     if points is None and own.points and own.shifts < 2:
-        # A job without shifts may ask for very many points. Its rivals get as many solves instead.
+        # A job without shifts may ask for very many points. The other rules get as many solves instead.
         each_shift = max(largest // shifts, _FEWEST_POINTS)
 
     def under(name: str) -> SamplingJob:
@@ -114,7 +114,7 @@ def fit_rate(points: Sequence[int], errors: np.ndarray, value: float) -> float:
 
 def point_sets(jobs: Mapping[str, SamplingJob], count: int = 256) -> dict[str, np.ndarray]:
     """The first points of each rule's first shift, in the unit cube."""
-    samplers = {name: Sampler(SamplingSettings.of(job)) for name, job in jobs.items()}
+    samplers = {name: Sampler(job.sampling_settings()) for name, job in jobs.items()}
     return {
         name: sampler.unit_points(0, 0, count * sampler.shifts(0))[:: sampler.shifts(0)]
         for name, sampler in samplers.items()

@@ -3,14 +3,13 @@ import pytest
 from scipy.special import iv
 
 import parqmc
+from tests.gasket import AT_MEDIANS
 
 
 def test_the_gasket_at_its_medians(root):
     solution = parqmc.solve(root / "jobs" / "gasket.toml")
     assert (solution.parameters, solution.dofs, solution.errors) == ({"w1": 10.5, "w2": 2.5}, 1382, None)
-    assert list(solution.quantities.values()) == pytest.approx(
-        [1.48986431, 1.41984751, 0.41588993, 1.11849605], abs=1e-6
-    )
+    assert list(solution.quantities.values()) == pytest.approx(AT_MEDIANS, abs=1e-6)
 
 
 def test_fields_at_the_vertices_match_the_closed_form(small_job):

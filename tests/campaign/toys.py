@@ -44,6 +44,12 @@ class Toy:
     def memory(self, level):
         return 10**6
 
+    def resolving_level(self):
+        return 0
+
+    def warnings(self):
+        return []
+
     def prepare(self):
         pass
 

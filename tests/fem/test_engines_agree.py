@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from parqmc.model.control_model import ControlModel
 from tests.fem.problems import COMPILED, LINEAR_ENGINES, assert_same_system, model_of, ngsxfem
+from tests.gasket import AT_MEDIANS
 
 pytestmark = pytest.mark.ngsxfem
 
@@ -79,8 +80,7 @@ def test_on_python_functions():
 def test_the_gasket_has_its_reference_values(example, engine):
     solution = ControlModel(example("gasket", engine)).solve(np.array([10.5, 2.5]))
     assert solution.dofs == 1382
-    expected = [1.48986431, 1.41984751, 0.41588993, 1.11849605]
-    assert list(solution.quantities.values()) == pytest.approx(expected, abs=1e-6)
+    assert list(solution.quantities.values()) == pytest.approx(AT_MEDIANS, abs=1e-6)
 
 
 @pytest.mark.parametrize("engine", LINEAR_ENGINES)

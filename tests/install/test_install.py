@@ -7,10 +7,9 @@ import zipfile
 
 import pytest
 
-pytestmark = pytest.mark.timeout(1800)
+from tests.gasket import LIMITS
 
-GASKET_COST = 1.1127
-"""The mean as the mesh size goes to zero."""
+pytestmark = pytest.mark.timeout(1800)
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +56,7 @@ def user(execute, tmp_path):
 def run_gasket(user, launcher, folder, env=None):
     summary = user(*launcher, "parqmc", "run", "job.toml", "-o", folder, "--json", env=env).json
     assert summary["status"] == "converged"
-    assert summary["quantities"]["cost"]["mean"] == pytest.approx(GASKET_COST, abs=2e-4)
+    assert summary["quantities"]["cost"]["mean"] == pytest.approx(LIMITS[3], abs=2e-4)
     user("parqmc", "report", folder, env=env)
     assert "gasket" in (user.folder / folder / "report.html").read_text("utf-8")
     return summary

@@ -11,8 +11,7 @@ from parqmc.errors import SampleError
 from parqmc.model.control_model import ControlModel
 from parqmc.model.meshes import cell_count
 from tests.fem.problems import model_of, solution_of
-
-GASKET = {"misfit_norm": 1.48986431, "state_norm": 1.41984751, "control_norm": 0.41588993, "cost": 1.11849605}
+from tests.gasket import AT_MEDIANS
 
 
 def random_disc(radius, alpha=0.01):
@@ -33,7 +32,7 @@ def random_disc(radius, alpha=0.01):
 def test_the_gasket_has_its_reference_values(example, correction):
     solution = ControlModel(example("gasket", {"solver.interface_correction": correction})).solve([10.5, 2.5])
     assert solution.dofs == 1382
-    assert solution.quantities == pytest.approx(GASKET, abs=1e-7)
+    assert list(solution.quantities.values()) == pytest.approx(AT_MEDIANS, abs=1e-7)
 
 
 def test_the_random_disc_converges_to_its_closed_form_at_order_two(example):

@@ -31,6 +31,9 @@ class ArrayModel:
     def memory(self, level):
         return 10**6 * 4**level
 
+    def warnings(self):
+        return []
+
     def prepare(self):
         pass
 

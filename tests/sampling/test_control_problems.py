@@ -4,10 +4,8 @@ import pytest
 
 from parqmc.campaign.run import run_campaign
 from parqmc.model.control_model import ControlModel
+from tests import gasket
 
-GASKET_MEANS = (1.470770, 1.412830, 0.431138, 1.104367)
-GASKET_VARIANCES = (0.024013, 0.011260, 0.029691, 0.053849)
-GASKET_LIMITS = (1.4762, 1.4202, 0.4456, 1.1127)
 # From z(r) = 1 − I₀(kr)/I₀(kR), with k² = i/√α.
 DISC_MEANS = (1.015598406, 1.100347739, 6.603610523, 0.735408198)
 DISC_VARIANCES = (0.002692468, 0.065215206, 0.060708820, 0.004604740)
@@ -24,7 +22,7 @@ def rows(summary, *columns):
 def test_the_gasket_on_the_papers_mesh(example):
     summary = summary_of(example("gasket", {"sampling.multilevel": False, "sampling.tolerance": 1e-5}))
     assert summary["status"] == "converged"
-    for found, mean, variance, limit in rows(summary, GASKET_MEANS, GASKET_VARIANCES, GASKET_LIMITS):
+    for found, mean, variance, limit in rows(summary, gasket.MEANS, gasket.VARIANCES, gasket.LIMITS):
         assert abs(found["mean"] - mean) - 5e-7 <= found["sampling_error"] <= 1e-5
         assert abs(found["variance"] - variance) - 5e-7 <= 3 * found["variance_standard_error"] < 2e-5
         assert found["mesh_error"] == pytest.approx(limit - mean, rel=0.1)
@@ -34,7 +32,7 @@ def test_the_gasket_on_the_papers_mesh(example):
 def test_the_gasket_as_the_mesh_vanishes(example):
     summary = summary_of(example("gasket"))
     assert (summary["status"], summary["notes"]) == ("converged", [])
-    for found, limit in rows(summary, GASKET_LIMITS):
+    for found, limit in rows(summary, gasket.LIMITS):
         assert found["extrapolated"]
         assert abs(found["mean"] - limit) - 5e-5 <= found["sampling_error"] + found["mesh_error"] <= 1e-4
 

@@ -8,6 +8,7 @@ from parqmc.job.reading.loading import build_sampling_job
 from parqmc.model.control_model import ControlModel
 from parqmc.report.plots.sampling_rates import rates_figure
 from parqmc.studies.sampling import measure_errors, point_sets, rule_jobs
+from tests.gasket import AT_MEDIANS
 from tests.sampling.closed_forms import SMOOTH_MEAN, SMOOTH_VARIANCE, ArrayModel, run, smooth
 
 MODEL = ArrayModel(lambda omega, h: [smooth(omega), np.ones(len(omega))], ("q", "constant"))
@@ -62,4 +63,4 @@ def test_the_papers_rule_keeps_its_points_and_its_rivals_get_as_many_solves(exam
 @pytest.mark.parametrize("name", ["paper-lattice", "paper-shifted"])
 def test_the_papers_solver_finds_the_gaskets_optimum(example, name):
     values = ControlModel(example(name)).evaluate(np.array([10.5, 2.5])).values
-    assert values == pytest.approx([1.48986431, 1.41984751, 0.41588993, 1.11849605], abs=1e-6)
+    assert values == pytest.approx(AT_MEDIANS, abs=1e-6)

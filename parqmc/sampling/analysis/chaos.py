@@ -119,8 +119,8 @@ class _GreedyFit:
         self.frame[0] = self.count**-0.5
         self.residual = values - values.mean()
         self.goal = _CLOSE_ENOUGH * float(self.residual @ self.residual) + 1e-24 * float(values @ values)
-        # Twice the logarithm of the number of rivals, as in the risk inflation criterion.
-        self.prices = 2 * np.log(parameters) + 3 * np.log(basis.degrees) + 1
+        # Twice the logarithm of the number of candidates, as in the risk inflation criterion.
+        self.penalties = 2 * np.log(parameters) + 3 * np.log(basis.degrees) + 1
         self.single = basis.values.astype(np.float32)
 
     @property
@@ -128,36 +128,36 @@ class _GreedyFit:
         return self.residual @ self.residual <= self.goal or len(self.terms) >= self.capacity
 
     def shortlist(self) -> list[Term]:
-        """The products of a stem and one more polynomial that correlate best with the residual."""
+        """The products of a chosen term and one more polynomial that correlate best with the residual."""
         basis = self.basis
         weight = np.abs(self.frame[: len(self.terms)] @ self.values)
         leading = [self.terms[k] for k in np.argsort(-weight)[:32]]
         # Parameters that act only together leave no trace in the terms so far.
         simplest = np.flatnonzero(basis.degrees <= (2 if basis.parameters[-1] < 16 else 1))[:128]
-        stems = list(dict.fromkeys([(), *leading, *((int(row),) for row in simplest)]))
-        weighted = (basis.products(stems) * (self.residual / np.linalg.norm(self.residual))).astype(
+        prefixes = list(dict.fromkeys([(), *leading, *((int(row),) for row in simplest)]))
+        weighted = (basis.products(prefixes) * (self.residual / np.linalg.norm(self.residual))).astype(
             np.float32
         )
-        scores = (weighted @ self.single.T) ** 2 - self.prices
-        for score, stem in zip(scores, stems, strict=True):
-            score -= self.prices[list(stem)].sum()
-            for row in stem:
+        scores = (weighted @ self.single.T) ** 2 - self.penalties
+        for score, prefix in zip(scores, prefixes, strict=True):
+            score -= self.penalties[list(prefix)].sum()
+            for row in prefix:
                 score[basis.parameters == basis.parameters[row]] = -np.inf
         found: dict[Term, None] = {}
         order = np.argsort(-scores, axis=None)
-        for stem_index, row in zip(*np.unravel_index(order[: 8 * _SHORTLIST], scores.shape), strict=True):
-            term = tuple(sorted((*stems[stem_index], int(row))))
-            if term not in self.seen and np.isfinite(scores[stem_index, row]):
+        for prefix_index, row in zip(*np.unravel_index(order[: 8 * _SHORTLIST], scores.shape), strict=True):
+            term = tuple(sorted((*prefixes[prefix_index], int(row))))
+            if term not in self.seen and np.isfinite(scores[prefix_index, row]):
                 found[term] = None
         return list(found)[:_SHORTLIST]
 
     def extend(self, candidates: list[Term], selective: bool) -> bool:
-        """Add the candidates that are worth their price, best first. True if there was one."""
+        """Add the candidates that are worth their penalty, best first. True if there was one."""
         columns = self.basis.products(candidates)
         # A term whose mean square over the samples is far from 1 lives where there are no samples.
         usable = np.abs(np.log(np.mean(columns**2, axis=1) + 1e-300)) < np.log(3)
         self.seen.update(term for term, good in zip(candidates, usable, strict=True) if not good)
-        prices = np.array([2 + self.prices[list(term)].sum() for term in candidates])
+        penalties = np.array([2 + self.penalties[list(term)].sum() for term in candidates])
         before = len(self.terms)
         columns -= (columns @ self.frame[:before].T) @ self.frame[:before]
         # Cholesky steps on the small Gram matrix stand for Gram–Schmidt on the long columns.
@@ -170,7 +170,7 @@ class _GreedyFit:
             gains = np.where(usable, overlap, 0.0) ** 2 / norms
             freedom = self.count - before - len(chosen) - 1
             merits = np.where(
-                usable, -freedom * np.log(np.maximum(1 - gains / left, 1e-30)) - prices, -np.inf
+                usable, -freedom * np.log(np.maximum(1 - gains / left, 1e-30)) - penalties, -np.inf
             )
             best = int(np.argmax(merits))
             if not usable[best] or (selective and merits[best] <= 0):

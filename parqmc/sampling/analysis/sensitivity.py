@@ -1,4 +1,8 @@
-"""Sobol' indices from samples that are already there, through a cross-validated polynomial surrogate."""
+"""Sobol' indices from samples that are already there, through a cross-validated polynomial surrogate.
+
+The indices are sums of squared coefficients: Sudret, "Global sensitivity analysis using polynomial chaos
+expansions" (2008).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -34,7 +34,8 @@ def quantiles(
 ) -> list[Estimate]:
     """The values that Q stays below with these probabilities.
 
-    The interval is Woodruff's: that of the share of samples below the quantile, read off the sorted samples.
+    The interval is Woodruff's (1952): that of the share of samples below the quantile, read off the sorted
+    samples.
     """
     from scipy.special import betaincinv
 
@@ -69,8 +70,8 @@ def _require_samples(values: np.ndarray) -> None:
 def _effective_size(hits: np.ndarray, shifts: np.ndarray | None) -> float:
     """How many independent samples would give the share of hits as accurately as these do.
 
-    This is Korn and Graubard's effective sample size. Without replicates, or with too few hits for their
-    spread to tell anything, the samples count as independent, which understates what QMC points achieve.
+    This is Korn and Graubard's (1998) effective sample size. Without replicates, or with too few hits for
+    their spread to tell anything, the samples count as independent, which understates what QMC achieves.
     """
     from scipy.special import ndtri, stdtrit
 
@@ -90,7 +91,7 @@ def _effective_size(hits: np.ndarray, shifts: np.ndarray | None) -> float:
 
 
 def _proportion_interval(share: float, size: float) -> tuple[float, float]:
-    """Clopper and Pearson's interval, which stays honest when there is no hit at all."""
+    """Clopper and Pearson's (1934) interval, which stays honest when there is no hit at all."""
     from scipy.special import betaincinv
 
     hits = share * size

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from parqmc.sampling.estimates.extrapolation import Limit, find_limit
-from parqmc.sampling.estimates.level_sum import LevelSum, Part, sum_levels
+from parqmc.sampling.estimates.level_sum import LevelSum, Summand, sum_levels
 from parqmc.sampling.estimates.moments import TermEstimate
 from parqmc.sampling.estimates.tolerances import Target
 from parqmc.sampling.settings import SamplingSettings
@@ -55,10 +55,8 @@ class Estimator:
         return [self._quantity(terms, column) for column in range(len(self.targets))]
 
     def _quantity(self, terms: Sequence[TermEstimate], column: int) -> QuantityEstimate:
-        mean = self._sum([_part(term, "mean", "standard_error", column) for term in terms])
-        variance = self._sum(
-            [_part(term, "variance_share", "variance_share_error", column) for term in terms]
-        )
+        mean = self._sum([_mean_summand(term, column) for term in terms])
+        variance = self._sum([_variance_summand(term, column) for term in terms])
         covered = mean.limit.error if self.settings.multilevel else 0.0
         judged = mean.shift_rms if self.settings.criterion == "shift-rms" else mean.half_width
         target, spread = self.targets[column], max(variance.value, 0.0)
@@ -79,10 +77,10 @@ class Estimator:
             tolerance=None if target is None else target.tolerance(mean.value, spread),
         )
 
-    def _sum(self, parts: list[Part]) -> LevelSum:
+    def _sum(self, parts: list[Summand]) -> LevelSum:
         return sum_levels(parts if self.settings.multilevel else parts[:1], self._limit(parts))
 
-    def _limit(self, parts: list[Part]) -> Limit:
+    def _limit(self, parts: list[Summand]) -> Limit:
         changes = [part.value for part in parts[self.first_resolved + 1 :]]
         noise = [part.error for part in parts[self.first_resolved + 1 :]]
         if not changes or self.order is None or not all(map(math.isfinite, changes + noise)):
@@ -93,10 +91,16 @@ class Estimator:
         return Limit(0.0, math.hypot(changes[0], noise[0]) / (1 - 2**-self.order), None)
 
 
-def _part(term: TermEstimate, value: str, error: str, column: int) -> Part:
-    figures = float(getattr(term, value)[column]), float(getattr(term, error)[column])
-    alone = term.alone and _part(term.alone, value, error, column)
-    return Part(*figures, term.usable_shifts, term.points, alone)
+def _mean_summand(term: TermEstimate, column: int) -> Summand:
+    finer = term.finer_level and _mean_summand(term.finer_level, column)
+    value, error = float(term.mean[column]), float(term.standard_error[column])
+    return Summand(value, error, term.usable_shifts, term.points, finer)
+
+
+def _variance_summand(term: TermEstimate, column: int) -> Summand:
+    finer = term.finer_level and _variance_summand(term.finer_level, column)
+    value, error = float(term.variance_share[column]), float(term.variance_share_error[column])
+    return Summand(value, error, term.usable_shifts, term.points, finer)
 
 
 def _without_noise(term: TermEstimate) -> TermEstimate:

@@ -10,11 +10,11 @@ _CLEARLY_LESS = 1.3
 """Of two estimated errors that are nearer than this, the smaller is likely to be an underestimate."""
 
 # A level with few samples may be quiet only because it has missed a rare event that level 0 has met.
-_FEWEST_POINTS_ALONE = 32
-_LEAST_SHARE_ALONE = 1 / 4
+_FEWEST_POINTS_TO_START = 32
+_LEAST_SHARE_TO_START = 1 / 4
 
 
-class Part(NamedTuple):
+class Summand(NamedTuple):
     """What one term adds to a mean or a variance."""
 
     value: float
@@ -22,7 +22,7 @@ class Part(NamedTuple):
     """Its standard error."""
     shifts: int
     points: int
-    alone: "Part | None"
+    finer_level: "Summand | None"
     """The mean or variance on the term's finer level, in place of its change."""
 
 
@@ -43,10 +43,10 @@ def student_t(freedom: float) -> float:
     return float(stdtrit(freedom, 0.975))
 
 
-def sum_levels(parts: Sequence[Part], limit: Limit) -> LevelSum:
+def sum_levels(parts: Sequence[Summand], limit: Limit) -> LevelSum:
     """Add up the parts, and the tail that the limit asks for."""
     first = _first_level(parts)
-    *summed, last = parts[first].alone or parts[first], *parts[first + 1 :]
+    *summed, last = parts[first].finer_level or parts[first], *parts[first + 1 :]
     summed.append(last._replace(value=last.value * (1 + limit.tail), error=last.error * (1 + limit.tail)))
     error = math.hypot(*(part.error for part in summed))
     shift_rms = math.hypot(*(part.error * math.sqrt(part.shifts) for part in summed))
@@ -57,7 +57,7 @@ def sum_levels(parts: Sequence[Part], limit: Limit) -> LevelSum:
     return LevelSum(sum(part.value for part in summed), error, shift_rms, half_width, first, limit)
 
 
-def _first_level(parts: Sequence[Part]) -> int:
+def _first_level(parts: Sequence[Summand]) -> int:
     """Where the sum has the least noise if it starts there.
 
     A coarse mesh's values jump about as the boundary crosses its vertices. Its mean and the change to the
@@ -67,7 +67,7 @@ def _first_level(parts: Sequence[Part]) -> int:
     for level, part in enumerate(parts[1:-1], start=1):
         error = math.hypot(error, part.error)
         share = part.points * part.shifts / max(parts[first].points * parts[first].shifts, 1)
-        trusted = part.points >= _FEWEST_POINTS_ALONE and share >= _LEAST_SHARE_ALONE
-        if trusted and part.alone and _CLEARLY_LESS * part.alone.error < error:
-            first, error = level, part.alone.error
+        trusted = part.points >= _FEWEST_POINTS_TO_START and share >= _LEAST_SHARE_TO_START
+        if trusted and part.finer_level and _CLEARLY_LESS * part.finer_level.error < error:
+            first, error = level, part.finer_level.error
     return first

@@ -25,24 +25,26 @@ class TermEstimate(NamedTuple):
     variance_share: np.ndarray
     """The term's share in the quantity's variance: Var Q_0, or Var Q_l − Var Q_(l−1)."""
     variance_share_error: np.ndarray
-    alone: "TermEstimate | None" = None
+    finer_level: "TermEstimate | None" = None
     """For a pair of levels: what the finer one says by itself, as if it were level 0."""
 
     @property
     def samples(self) -> int:
         return self.points * self.shifts
 
-    def with_less_noise(self, factor: float) -> "TermEstimate":
+    def with_scaled_errors(self, factor: float) -> "TermEstimate":
         """The estimate as it would be with its standard errors scaled."""
-        alone = self.alone and self.alone.with_less_noise(factor)
-        return self._replace(standard_error=self.standard_error * factor, alone=alone)
+        finer_level = self.finer_level and self.finer_level.with_scaled_errors(factor)
+        return self._replace(standard_error=self.standard_error * factor, finer_level=finer_level)
 
-    def no_surer_than(self, other: "TermEstimate") -> "TermEstimate":
+    def with_errors_at_least(self, other: "TermEstimate") -> "TermEstimate":
         """The estimate with standard errors that are at least those of the other, where these are known."""
         floor = other.standard_error
         return self._replace(
             standard_error=np.where(floor > self.standard_error, floor, self.standard_error),
-            alone=self.alone and other.alone and self.alone.no_surer_than(other.alone),
+            finer_level=self.finer_level
+            and other.finer_level
+            and self.finer_level.with_errors_at_least(other.finer_level),
         )
 
 
@@ -50,7 +52,7 @@ class TermMoments:
     """Takes rows in index order, and keeps an estimate for every power of 2 of points (and for `last`).
 
     Rows are reduced in blocks whose bounds are fixed beforehand, so how they arrive changes no bit. Each
-    block is centred before it is squared, and merged by the update of Chan, Golub and LeVeque.
+    block is centred before it is squared, and merged by the update of Chan, Golub and LeVeque (1983).
     """
 
     def __init__(self, shifts: int, last: int | None = None) -> None:
@@ -138,7 +140,7 @@ class TermMoments:
 
         if len(variances) == 1:
             return of_series(0, variances[0])
-        return of_series(0, variances[1] - variances[2])._replace(alone=of_series(1, variances[1]))
+        return of_series(0, variances[1] - variances[2])._replace(finer_level=of_series(1, variances[1]))
 
     def _unlocated_jump(self, error: np.ndarray, variances: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """The range of each quantity of which all shifts have met the very same values, and 0 for others.

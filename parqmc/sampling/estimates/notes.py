@@ -12,7 +12,9 @@ _ROUNDING = 1e-12
 """An error below this share of the mean is not worth a sentence."""
 
 
-def caveats(estimator: Estimator, quantities: Quantities, terms: Sequence[TermEstimate]) -> Iterator[str]:
+def general_notes(
+    estimator: Estimator, quantities: Quantities, terms: Sequence[TermEstimate]
+) -> Iterator[str]:
     """Every way in which the figures could be misread."""
     settings = estimator.settings
     summed = terms if settings.multilevel else terms[:1]

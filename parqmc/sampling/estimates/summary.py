@@ -25,7 +25,7 @@ class Estimates:
     """The largest error over its tolerance."""
 
 
-def known(value: float | None) -> float | None:
+def finite_or_none(value: float | None) -> float | None:
     """The value as JSON has it: None unless it is finite."""
     return float(value) if value is not None and math.isfinite(value) else None
 
@@ -45,7 +45,9 @@ def tabulate(
         for level, term in enumerate(terms)
     ]
     ratios = [
-        known(quantity.error / quantity.tolerance) for quantity in quantities.values() if quantity.tolerance
+        finite_or_none(quantity.error / quantity.tolerance)
+        for quantity in quantities.values()
+        if quantity.tolerance
     ]
     return Estimates(
         samples=samples,
@@ -59,20 +61,23 @@ def tabulate(
 
 
 def _quantity_row(quantity: QuantityEstimate, failed: int) -> dict[str, Any]:
-    interval = [known(quantity.mean - quantity.half_width), known(quantity.mean + quantity.half_width)]
+    interval = [
+        finite_or_none(quantity.mean - quantity.half_width),
+        finite_or_none(quantity.mean + quantity.half_width),
+    ]
     return {
-        "mean": known(quantity.mean),
-        "variance": known(quantity.variance),
-        "standard_error": known(quantity.standard_error),
-        "shift_rms": known(quantity.shift_rms),
+        "mean": finite_or_none(quantity.mean),
+        "variance": finite_or_none(quantity.variance),
+        "standard_error": finite_or_none(quantity.standard_error),
+        "shift_rms": finite_or_none(quantity.shift_rms),
         "interval": None if None in interval else interval,
-        "variance_standard_error": known(quantity.variance_standard_error),
-        "mesh_error": known(quantity.mesh_error),
-        "sampling_error": known(quantity.sampling_error),
-        "variance_mesh_error": known(quantity.variance_mesh_error),
-        "tolerance": known(quantity.tolerance),
+        "variance_standard_error": finite_or_none(quantity.variance_standard_error),
+        "mesh_error": finite_or_none(quantity.mesh_error),
+        "sampling_error": finite_or_none(quantity.sampling_error),
+        "variance_mesh_error": finite_or_none(quantity.variance_mesh_error),
+        "tolerance": finite_or_none(quantity.tolerance),
         "met": None if quantity.tolerance is None else quantity.met,
-        "mesh_rate": known(quantity.mesh_rate),
+        "mesh_rate": finite_or_none(quantity.mesh_rate),
         "extrapolated": quantity.extrapolated,
         "first_level": quantity.first_level,
         "failed": failed,
@@ -88,7 +93,11 @@ def _level_row(level: int, term: TermEstimate, names: list[str]) -> dict[str, An
         "samples": term.samples,
         "failed": term.failed,
         "quantities": {
-            name: {"mean": known(mean), "standard_error": known(error), "variance": known(variance)}
+            name: {
+                "mean": finite_or_none(mean),
+                "standard_error": finite_or_none(error),
+                "variance": finite_or_none(variance),
+            }
             for name, mean, error, variance in columns
         },
     }

@@ -12,14 +12,14 @@ class Levels:
     def __init__(self, settings: SamplingSettings, model: Model, memory: int) -> None:
         self._settings, self._model, self._memory = settings, model, memory
         # Meshes that all miss a hole converge cleanly, to the answer for a part without the hole.
-        self.first_resolved: int = getattr(model, "resolving_level", int)() if settings.multilevel else 0
+        self.first_resolved = model.resolving_level() if settings.multilevel else 0
 
     def cost(self, term: int) -> float:
         """Of one sample of the term, in samples of term 0."""
         cost = self._model.cost
         return (cost(term) + cost(term - 1)) / cost(0) if term else 1.0
 
-    def obstacle(self, level: int) -> str | None:
+    def why_unusable(self, level: int) -> str | None:
         """Why a level cannot be used."""
         settings = self._settings
         if settings.multilevel and level >= (settings.max_levels or _MOST_LEVELS):
@@ -31,22 +31,22 @@ class Levels:
             )
         return None
 
-    def out_of_reach(self) -> str | None:
+    def unresolvable_feature(self) -> str | None:
         """Why no two usable meshes both see all of the shape, if level 0 does not."""
-        if self.first_resolved and (obstacle := self.obstacle(self.first_resolved + 1)):
+        if self.first_resolved and (obstacle := self.why_unusable(self.first_resolved + 1)):
             return (
                 f"the shape has a feature that needs levels {self.first_resolved} and "
                 f"{self.first_resolved + 1}, but {obstacle}"
             )
         return None
 
-    def opening(self) -> tuple[int, str | None]:
+    def initial_count(self) -> tuple[int, str | None]:
         """How many levels a run starts with, and what keeps it from more. Three show a rate."""
         settings = self._settings
         if not settings.multilevel:
             return 1, None
-        asked = max(3, 0 if self.out_of_reach() else self.first_resolved + 2)
+        asked = max(3, 0 if self.unresolvable_feature() else self.first_resolved + 2)
         if settings.points and settings.max_levels:
             asked = settings.max_levels
-        obstacles = ((level, self.obstacle(level)) for level in range(1, asked))
+        obstacles = ((level, self.why_unusable(level)) for level in range(1, asked))
         return next((found for found in obstacles if found[1]), (asked, None))

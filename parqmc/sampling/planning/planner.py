@@ -5,7 +5,7 @@ and clocks play no part, so feeding a new planner the stored samples brings it t
 """
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _FIRST_POINTS = (8, 4, 2)
 
 _PROBE_POINTS = 2
 
-_BELIEVABLE_FALL = {False: 8, True: 4}
+_LARGEST_TRUSTED_DROP = {False: 8, True: 4}
 """An error that falls further than this in one doubling has probably been lucky. By `multilevel`: many terms
 with few shifts have more chances of luck, and an error that is too small would never be doubled again."""
 
@@ -42,8 +42,8 @@ class Planner:
     `memory` is the number of bytes that one rank may use; levels that need more are left out.
     """
 
-    def __init__(self, job: Any, model: Model, memory: int) -> None:
-        self.settings = settings = SamplingSettings.of(job)
+    def __init__(self, settings: SamplingSettings, model: Model, memory: int) -> None:
+        self.settings = settings
         self.verdict: Verdict | None = None
         self.history: list[Estimates] = []
         if settings.multilevel and model.order is None:
@@ -59,7 +59,7 @@ class Planner:
         self._moments: dict[int, TermMoments] = {}
         self._notes: list[str] = []
         self._done: Round = ()
-        self._rounds = self._opening_rounds()
+        self._rounds = self._initial_rounds()
 
     @property
     def wanted(self) -> tuple[int, ...]:
@@ -96,18 +96,18 @@ class Planner:
             unknown = QuantityEstimate._make([math.nan] * len(QuantityEstimate._fields))
             unknown = unknown._replace(extrapolated=False, first_level=0, tolerance=None)
             return tabulate(dict.fromkeys(self._names, unknown), [], [], False, list(self._notes))
-        # The opening rounds do not wait for the probes, but there is no reason to hide them.
+        # The initial rounds do not wait for the probes, but there is no reason to hide them.
         probed = (*self._done, *self._rounds[-1][1:]) if self._rounds and len(self._done) == 1 else self._done
         return self._tabulate(probed) if probed != self._done and self._is_held(probed) else self.history[-1]
 
-    def _opening_rounds(self) -> list[Round]:
+    def _initial_rounds(self) -> list[Round]:
         """Doublings from one point a shift. Only the last is judged, so all can be dealt out at once."""
         settings = self.settings
-        count, obstacle = self._levels.opening()
+        count, obstacle = self._levels.initial_count()
         levels = range(count)
         if obstacle and settings.points:
             self._notes.append(f"The run ends with level {count - 1}: {obstacle}.")
-        if reason := self._levels.out_of_reach():
+        if reason := self._levels.unresolvable_feature():
             self._notes.append(notes.unseen_feature(reason))
         if not settings.dimension:
             last = [1 for _ in levels]
@@ -126,7 +126,7 @@ class Planner:
                 )
             rounds = affordable
         if settings.mesh_error and not settings.multilevel and self._estimator.order is not None:
-            if obstacle := self._levels.obstacle(1):
+            if obstacle := self._levels.why_unusable(1):
                 self._notes.append(f"The mesh error is not estimated: {obstacle}.")
             else:
                 rounds[-1] += (_PROBE_POINTS if settings.dimension else 1,)
@@ -139,14 +139,14 @@ class Planner:
             return
         terms = self._terms(self._done)
         quantities = dict(zip(self._names, self._estimator(terms), strict=True))
-        cautious = [self._cautious(term, points) for term, points in enumerate(self._done)]
-        if all(quantity.met for quantity in self._estimator(cautious)):
+        guarded = [self._guarded_estimate(term, points) for term, points in enumerate(self._done)]
+        if all(quantity.met for quantity in self._estimator(guarded)):
             self.verdict = "converged"
             return
-        out_of_reach = self._levels.out_of_reach()
-        obstacle = out_of_reach or self._levels.obstacle(len(terms)) if self.settings.multilevel else None
-        stuck = obstacle is not None and needs_finer_mesh(self._estimator, cautious)
-        if not stuck and (following := self._next_round(cautious, may_add_level=obstacle is None)):
+        unresolvable = self._levels.unresolvable_feature()
+        obstacle = unresolvable or self._levels.why_unusable(len(terms)) if self.settings.multilevel else None
+        stuck = obstacle is not None and needs_finer_mesh(self._estimator, guarded)
+        if not stuck and (following := self._next_round(guarded, may_add_level=obstacle is None)):
             self._rounds.append(following)
         elif all(quantity.met for quantity in quantities.values()):
             self.verdict = "converged"
@@ -154,7 +154,7 @@ class Planner:
             self.verdict = "budget-spent"
             if not (obstacle and stuck):
                 self._notes.extend(notes.budget_spent(self.settings, quantities))
-            elif not out_of_reach:
+            elif not unresolvable:
                 self._notes.append(notes.out_of_levels(obstacle, quantities))
 
     def _next_round(self, terms: list[TermEstimate], may_add_level: bool) -> Round | None:
@@ -175,18 +175,18 @@ class Planner:
             points = tried
         return None if points == self._done else points
 
-    def _cautious(self, term: int, points: int) -> TermEstimate:
+    def _guarded_estimate(self, term: int, points: int) -> TermEstimate:
         """The term's estimate for decisions: stopping at a lucky dip would make intervals too short."""
         estimates, settings = self._term(term).estimates, self.settings
         if points == 1 or not settings.dimension or settings.criterion == "shift-rms":
             return estimates[points]
-        floor = estimates[points // 2].with_less_noise(1 / _BELIEVABLE_FALL[settings.multilevel])
-        return estimates[points].no_surer_than(floor)
+        floor = estimates[points // 2].with_scaled_errors(1 / _LARGEST_TRUSTED_DROP[settings.multilevel])
+        return estimates[points].with_errors_at_least(floor)
 
     def _tabulate(self, points: Round) -> Estimates:
         terms = self._terms(points)
         quantities = dict(zip(self._names, self._estimator(terms), strict=True))
-        sentences = [*self._notes, *notes.caveats(self._estimator, quantities, terms)]
+        sentences = [*self._notes, *notes.general_notes(self._estimator, quantities, terms)]
         costs = [self._levels.cost(term) for term in range(len(terms))]
         return tabulate(quantities, terms, costs, self.settings.multilevel, sentences)
 

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from parqmc.errors import InputError
+from parqmc.sampling.settings import check_components
 
 _SEPARATORS = re.compile(r"[\s,;\[\]()\"']+")
 _ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[\[(])")
@@ -14,7 +15,7 @@ _OTHER_POINT_SETS = re.compile(
 )
 
 
-class _Row(NamedTuple):
+class _NumberLine(NamedTuple):
     line: int
     numbers: list[int]
 
@@ -35,23 +36,8 @@ def read_generating_vector(text: str, name: str) -> tuple[int, ...]:
     return tuple(components)
 
 
-def check_components(components: list[int] | tuple[int, ...], name: str) -> None:
-    """Refuse a component that shares a factor with N = 2^m: its coordinate would repeat its values."""
-    for position, component in enumerate(components, start=1):
-        if component <= 0:
-            raise InputError(
-                f"{name}: component {position} is {component}. Components are positive odd numbers."
-            )
-        if component % 2 == 0:
-            raise InputError(
-                f"{name}: component {position} is {component}, which shares the factor 2 with the number of "
-                "points N = 2^m. Use a vector built for powers of 2, whose components are all odd, "
-                "or leave sampling.generating_vector out."
-            )
-
-
-def _rows(text: str, name: str) -> list[_Row]:
-    rows: list[_Row] = []
+def _rows(text: str, name: str) -> list[_NumberLine]:
+    rows: list[_NumberLine] = []
     for line, content in enumerate(text.lstrip("\ufeff").splitlines(), start=1):
         if _OTHER_POINT_SETS.match(content.strip()):
             raise InputError(f"{name}, line {line}: this file is not for a rank-1 lattice. Use one that is.")
@@ -66,7 +52,7 @@ def _rows(text: str, name: str) -> list[_Row]:
                 f"{name}, line {line}: {words[numbers.index(None)][:40]!r} is not a positive whole number. "
                 "Write every digit of each component, and start comments with #."
             )
-        rows.append(_Row(line, [number for number in numbers if number is not None]))
+        rows.append(_NumberLine(line, [number for number in numbers if number is not None]))
     return rows
 
 
@@ -80,7 +66,7 @@ def _whole_number(word: str) -> int | None:
     return None
 
 
-def _require_width(rows: list[_Row], width: int, name: str) -> None:
+def _require_width(rows: list[_NumberLine], width: int, name: str) -> None:
     for row in rows:
         if len(row.numbers) != width:
             raise InputError(
@@ -89,7 +75,7 @@ def _require_width(rows: list[_Row], width: int, name: str) -> None:
             )
 
 
-def _second_column(rows: list[_Row], name: str) -> list[int]:
+def _second_column(rows: list[_NumberLine], name: str) -> list[int]:
     _require_width(rows, 2, name)
     first = min(rows[0].numbers[0], 1)
     for expected, row in enumerate(rows, start=first):

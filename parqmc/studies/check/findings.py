@@ -82,7 +82,7 @@ def _solve_trials(
     failures: dict[str, FailedTrial] = {}
     deadline = time.monotonic() + _STAGE_SECONDS
     for trial in tried:
-        reason = sides.leak(trial.omega) if sides else None
+        reason = sides.where_left(trial.omega) if sides else None
         if reason is None and time.monotonic() < deadline:
             try:
                 solution = model.solve(trial.omega)

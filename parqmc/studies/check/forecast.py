@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
     """How the campaign ends, if the pilot got that far."""
 
 
-class _Stopwatch:
+class _TimedSolver:
     """Solves samples, and knows from that what one costs on any level."""
 
     def __init__(self, model: Model, clock: Callable[[], float]) -> None:
@@ -60,20 +60,20 @@ class _Stopwatch:
 
 def forecast(job: Job, model: Model, memory: int, clock: Callable[[], float] = time.process_time) -> Forecast:
     """Run the campaign's first rounds, for a few seconds at most. Raises SampleError if a sample fails."""
-    planner = Planner(job, model, memory)
-    stopwatch = _Stopwatch(model, clock)
-    stopwatch.solve(planner.omega(0, 0, 1).repeat(2, axis=0), 0)
-    while planner.verdict is None and stopwatch.total(goal := _next_goal(job, planner)) < _PILOT_SECONDS:
+    planner = Planner(job.sampling_settings(), model, memory)
+    solver = _TimedSolver(model, clock)
+    solver.solve(planner.omega(0, 0, 1).repeat(2, axis=0), 0)
+    while planner.verdict is None and solver.total(goal := _next_goal(job, planner)) < _PILOT_SECONDS:
         for term, (held, wanted) in enumerate(zip(planner.held, goal, strict=True)):
             if wanted > held:
                 omegas = planner.omega(term, held, wanted)
-                coarse = stopwatch.solve(omegas, term - 1) if term else None
-                planner.add(term, stopwatch.solve(omegas, term), coarse)
+                coarse = solver.solve(omegas, term - 1) if term else None
+                planner.add(term, solver.solve(omegas, term), coarse)
 
-    samples, seconds = sum(planner.wanted), stopwatch.total(planner.wanted)
-    most = _most_growth(job, planner, stopwatch)
+    samples, seconds = sum(planner.wanted), solver.total(planner.wanted)
+    most = _most_growth(job, planner, solver)
     return Forecast(
-        seconds_per_sample=stopwatch.seconds(0),
+        seconds_per_sample=solver.seconds(0),
         samples=(samples, None if most is None else round(most * samples)),
         seconds=(seconds, None if most is None else most * seconds),
         levels=len(planner.wanted),
@@ -90,7 +90,7 @@ def _next_goal(job: Job, planner: Planner) -> tuple[int, ...]:
     return goal if job.sampling.multilevel or held[0] == wanted[0] else (goal[0], *held[1:])
 
 
-def _most_growth(job: Job, planner: Planner, stopwatch: _Stopwatch) -> float | None:
+def _most_growth(job: Job, planner: Planner, solver: _TimedSolver) -> float | None:
     """By what factor the work that is planned so far may still grow."""
     if planner.verdict or job.sampling.points:
         return 1.0
@@ -100,5 +100,5 @@ def _most_growth(job: Job, planner: Planner, stopwatch: _Stopwatch) -> float | N
         return None if job.sampling.multilevel else budget
     # At Monte Carlo's rate, the slowest; and the last doubling may overshoot.
     used = estimates.used if job.sampling.multilevel else estimates.used[:1]
-    needed = 2 * estimates.error_ratio**2 * stopwatch.total(used) / stopwatch.total(planner.wanted)
+    needed = 2 * estimates.error_ratio**2 * solver.total(used) / solver.total(planner.wanted)
     return max(needed if job.sampling.multilevel else min(needed, budget), 1.0)

@@ -41,7 +41,7 @@ class BoxSides:
         """(sides, points). What is not finite is left for the solver to report."""
         return np.nan_to_num(self._phi(omega), posinf=0, neginf=0).reshape(len(self.names), -1)
 
-    def leak(self, omega: np.ndarray) -> str | None:
+    def where_left(self, omega: np.ndarray) -> str | None:
         """Where the domain leaves the box, if it does."""
         phi = self.phi(omega)
         side, point = np.unravel_index(np.argmin(phi), phi.shape)
@@ -89,7 +89,7 @@ def _quantiles(job: Job, shares: np.ndarray) -> np.ndarray:
     return omegas
 
 
-def _toleranced(job: Job) -> np.ndarray:
+def _has_range(job: Job) -> np.ndarray:
     """Which parameters are declared, and have a finite range."""
     return np.array(
         [k < len(job.parameters) and each.bounded for k, each in enumerate(job.distributions)], bool
@@ -98,9 +98,9 @@ def _toleranced(job: Job) -> np.ndarray:
 
 def _extreme(job: Job, direction: np.ndarray, reach: float) -> np.ndarray:
     """The farthest likely ω in a direction, whose components are in standard deviations."""
-    toleranced = _toleranced(job)
-    shares = ndtr(reach * direction / (np.linalg.norm(direction[~toleranced]) or 1))
-    return _quantiles(job, np.where(toleranced, (1 + np.sign(direction)) / 2, shares))
+    has_range = _has_range(job)
+    shares = ndtr(reach * direction / (np.linalg.norm(direction[~has_range]) or 1))
+    return _quantiles(job, np.where(has_range, (1 + np.sign(direction)) / 2, shares))
 
 
 def _one_at_a_time(job: Job, reach: float) -> Iterator[Trial]:
@@ -124,8 +124,8 @@ def _corners(job: Job, reach: float) -> Iterator[Trial]:
 
 def _towards_sides(job: Job, sides: BoxSides, reach: float) -> Iterator[Trial]:
     """For each side of the box, the ω that brings the domain nearest to it if φ is linear in ω."""
-    toleranced, medians = _toleranced(job), job.medians
-    ends = _quantiles(job, np.where(toleranced, [[0.0], [1.0]], ndtr([[-1.0], [1.0]])))
+    has_range, medians = _has_range(job), job.medians
+    ends = _quantiles(job, np.where(has_range, [[0.0], [1.0]], ndtr([[-1.0], [1.0]])))
 
     def slope(column: int) -> np.ndarray:
         low, high = (sides.phi(np.where(np.arange(len(end)) == column, end, medians)) for end in ends)
@@ -134,7 +134,7 @@ def _towards_sides(job: Job, sides: BoxSides, reach: float) -> Iterator[Trial]:
     # Two passes, as the slopes of a thousand parameters at all points would fill the memory.
     least, variance = sides.phi(medians), 0.0
     for column in range(len(medians)):
-        if toleranced[column]:
+        if has_range[column]:
             least -= np.abs(slope(column))
         else:
             variance += slope(column) ** 2

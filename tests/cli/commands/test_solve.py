@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tests.gasket import AT_MEDIANS
+
 
 @pytest.fixture
 def gasket(root):
@@ -24,12 +26,7 @@ def test_the_gasket_at_its_medians(cli, gasket):
     answer = cli("solve", gasket, "--set", "discretization.nitsche=10", "--json").json
     assert answer["dofs"] == 1382
     assert answer["parameters"] == {"w1": 10.5, "w2": 2.5}
-    expected = {
-        "misfit_norm": 1.48986431,
-        "state_norm": 1.41984751,
-        "control_norm": 0.41588993,
-        "cost": 1.11849605,
-    }
+    expected = dict(zip(("misfit_norm", "state_norm", "control_norm", "cost"), AT_MEDIANS, strict=True))
     assert answer["quantities"] == pytest.approx(expected, abs=1e-6)
     assert 0 < answer["iterations"] <= 12
     assert answer["seconds"] > 0

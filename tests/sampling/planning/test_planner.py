@@ -83,8 +83,22 @@ def test_fixed_points_are_all_wanted_at_once(options, samples):
 def test_tolerances(options, small, large):
     planner = run(unit_cube(**options), TWO)
     for name, tolerance in {"small": small, "large": large}.items():
-        assert figures(planner, name)["tolerance"] == (tolerance and pytest.approx(tolerance, rel=1e-3))
-        assert figures(planner, name)["sampling_error"] <= (tolerance or np.inf)
+        found = figures(planner, name)
+        if tolerance is None:
+            assert (found["tolerance"], found["met"]) == (None, None)
+        else:
+            assert found["tolerance"] == pytest.approx(tolerance, rel=1e-3)
+            assert found["met"] and found["sampling_error"] <= tolerance
+
+
+@pytest.mark.parametrize(("drop", "verdict"), [(6, "converged"), (100, None)])
+def test_an_error_estimate_that_drops_too_suddenly_does_not_end_the_run(drop, verdict):
+    """The shifts' means are ±1 after 4 points and ±1/drop after 8, which meets the tolerance either way."""
+    signs = np.tile([1.0, -1.0], 4 * 8)[:, None]
+    planner = Planner(unit_cube(tolerance=0.5 if drop == 6 else 0.02), SMOOTH, 10**9)
+    planner.add(0, np.concatenate([signs, signs * (2 / drop - 1)]))
+    assert figures(planner)["met"]
+    assert (planner.verdict, planner.wanted) == (verdict, (128,) if verdict else (256,))
 
 
 def test_a_mean_of_zero_meets_the_default_tolerance_but_no_relative_one():
