@@ -30,13 +30,13 @@ def argument_names(function: Callable[..., Any], names: Names) -> dict[str, str]
 
 def from_callable(
     function: Callable[..., Any],
-    meanings: Mapping[str, Expression],
+    bindings: Mapping[str, Expression],
     names: Names,
     parameters: Collection[str],
 ) -> Expression:
     """A node that calls the function with floats for parameters and arrays for all other names."""
     wanted = argument_names(function, names)
-    arrays = {word: meanings[name] for word, name in wanted.items() if name not in parameters}
+    arrays = {word: bindings[name] for word, name in wanted.items() if name not in parameters}
     floats = {word: name for word, name in wanted.items() if name in parameters}
     return external(_PythonFunction(function, tuple(arrays), floats), *arrays.values())
 

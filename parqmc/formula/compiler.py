@@ -11,7 +11,7 @@ from parqmc.formula.vm import Op, aligned_registers, run
 
 _ONE, _MINUS_ONE = number(1), number(-1)
 # Adding −0 changes no number, not even the sign of a zero.
-_NOTHING = Expression("number", payload=-0.0)
+_MINUS_ZERO = Expression("number", payload=-0.0)
 
 
 class Routine:
@@ -25,7 +25,7 @@ class Routine:
         self, expressions: Sequence[Expression], parameters: Sequence[str], rows: Sequence[Expression]
     ) -> None:
         translation = _Translation(expressions, parameters, rows)
-        self._code, registers = _allocate(translation.prologue + translation.body)
+        self._code, registers = _allocate_registers(translation.prologue + translation.body)
         self._prologue = len(translation.prologue)
         self._scalars = np.array(translation.scalars, dtype=np.float64)
         self._omega = self._scalars[: len(parameters)]
@@ -92,9 +92,9 @@ class _Translation:
             self._slots[node] = len(self.scalars)
             self.scalars.append(node.payload if node.op == "number" else 0.0)
             if node.op != "number":
-                if _name(node) not in self._written:
+                if _value_name(node) not in self._written:
                     self._translate(node)
-                self._emit(self.prologue, Op.KEEP, (), _name(node), self._slots[node])
+                self._emit(self.prologue, Op.KEEP, (), _value_name(node), self._slots[node])
         return self._slots[node]
 
     def _value(self, node: Expression, code: list[_Instruction]) -> Hashable:
@@ -104,7 +104,7 @@ class _Translation:
                 self._emit(code, Op.LOAD, (node,), self._rows[node])
             return node
         if node in self._varying or (node.args and code is self.prologue):
-            return _name(node)
+            return _value_name(node)
         filled = object()
         self._emit(code, Op.FILL, (filled,), 0, self._slot(node))
         return filled
@@ -129,16 +129,16 @@ class _Translation:
 
     def _translate(self, node: Expression) -> None:
         code = self.body if node in self._varying else self.prologue
-        if _name(node) in self._written:
+        if _value_name(node) in self._written:
             return
         if node.op in ("sin", "cos"):
             pair = (("sin", node.args[0]), ("cos", node.args[0]))
             self._emit(code, Op.SINCOS, pair, self._value(node.args[0], code), pair[1])
         elif factors := self._factors(node):
-            self._affine(node, *factors, _NOTHING)
+            self._affine(node, *factors, _MINUS_ZERO)
         elif node.op == "neg":
             operand = self._value(node.args[0], code)
-            self._emit(code, Op.AFFINE, (node,), operand, self._slot(_MINUS_ONE), self._slot(_NOTHING))
+            self._emit(code, Op.AFFINE, (node,), operand, self._slot(_MINUS_ONE), self._slot(_MINUS_ZERO))
         elif not (code is self.body and node.op in ("add", "sub") and self._translate_sum(node)):
             self._emit(code, Op[node.op.upper()], (node,), *[self._value(arg, code) for arg in node.args])
 
@@ -165,25 +165,29 @@ class _Translation:
             self._emit(self.body, Op.AFFINE, (node,), *scaled, self._slot(shift))
 
 
-def _name(node: Expression) -> Hashable:
+def _value_name(node: Expression) -> Hashable:
     """Sine and cosine of one angle are computed together, whichever is asked for first."""
     return (node.op, node.args[0]) if node.op in ("sin", "cos") else node
 
 
-def _allocate(instructions: list[_Instruction]) -> tuple[np.ndarray, int]:
+def _allocate_registers(instructions: list[_Instruction]) -> tuple[np.ndarray, int]:
     """The code, and how many registers it takes when each is reused after its last reader."""
     last_use = {
         name: line for line, each in enumerate(instructions) for name in (*each.writes, *each.operands)
     }
     code = np.zeros((len(instructions), 5), dtype=np.uint32)
-    held: dict[Hashable, int] = {}
+    register_of: dict[Hashable, int] = {}
     free: list[int] = []
     for line, (op, writes, operands) in enumerate(instructions):
         # A target never shares a register with an operand: the vectorised loops rule out overlap.
         for name in writes:
-            held[name] = free.pop() if free else len(held)
-        fields = [op, held[writes[0]] if writes else 0]
-        fields += [name if isinstance(name, int) else held[name] for name in operands]
+            register_of[name] = free.pop() if free else len(register_of)
+        fields = [op, register_of[writes[0]] if writes else 0]
+        fields += [name if isinstance(name, int) else register_of[name] for name in operands]
         code[line, : len(fields)] = fields
-        free += [held.pop(name) for name in (*writes, *operands) if name in held and last_use[name] == line]
+        free += [
+            register_of.pop(name)
+            for name in (*writes, *operands)
+            if name in register_of and last_use[name] == line
+        ]
     return code, max(len(free), 1)

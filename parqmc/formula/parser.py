@@ -17,21 +17,21 @@ MAX_OPERATIONS = 60_000
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
-_STRENGTH = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
-_STRENGTH |= dict.fromkeys(_COMPARISONS, _COMPARISON)
+_PRECEDENCE = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_PRECEDENCE |= dict.fromkeys(_COMPARISONS, _COMPARISON)
 _CLOSING = {"(": ")", "[": "]"}
 _DECIMAL_CURE = "Write decimals with a point, as in 0.5, and put a space after a comma between arguments."
 
 
-class Budget:
+class OperationCount:
     """Counts the operations that formulas expand to, so that copies of copies are refused early."""
 
-    def __init__(self, spent: int = 0) -> None:
-        self.spent = spent
+    def __init__(self, total: int = 0) -> None:
+        self.total = total
 
-    def spend(self, operations: int) -> None:
-        self.spent += operations
-        if self.spent > MAX_OPERATIONS:
+    def add(self, operations: int) -> None:
+        self.total += operations
+        if self.total > MAX_OPERATIONS:
             raise InputError(
                 f"the formula and its definitions expand to more than {MAX_OPERATIONS:,} operations. Use "
                 "fewer moved or turned copies of shapes, or read a long polygon as an outline."
@@ -42,21 +42,23 @@ def parse_formula(
     text: str | float, variables: Iterable[str], functions: FunctionTable = NO_SHAPES
 ) -> Expression:
     """The expression for a formula or a plain number. It is three-dimensional if z is a variable."""
-    meanings = {name: variable(name) for name in variables}
-    return parse_with(text, meanings, Names(meanings), 3 if "z" in meanings else 2, functions, Budget())
+    bindings = {name: variable(name) for name in variables}
+    return parse_with(
+        text, bindings, Names(bindings), 3 if "z" in bindings else 2, functions, OperationCount()
+    )
 
 
 def parse_with(
     text: str | float,
-    meanings: Mapping[str, Expression],
+    bindings: Mapping[str, Expression],
     names: Names,
     dimension: int,
     functions: FunctionTable,
-    budget: Budget,
+    operations: OperationCount,
 ) -> Expression:
-    """The expression for a formula in which each of `names` stands for its entry in `meanings`."""
+    """The expression for a formula in which each of `names` stands for its entry in `bindings`."""
     if isinstance(text, str):
-        return _Parser(plain_text(text), meanings, names, dimension, functions, budget).formula()
+        return _Parser(plain_text(text), bindings, names, dimension, functions, operations).formula()
     if not isinstance(text, numbers.Real):
         raise InputError(f"expected a formula in quotes or a number, not a {type(text).__name__}.")
     if not abs(text) < 1.7e308:
@@ -70,21 +72,21 @@ class _Parser:
     def __init__(
         self,
         text: str,
-        meanings: Mapping[str, Expression],
+        bindings: Mapping[str, Expression],
         names: Names,
         dimension: int,
         functions: FunctionTable,
-        budget: Budget,
+        operations: OperationCount,
     ) -> None:
         self._text, self._tokens = text, tokenize(text)
-        self._meanings, self._names = meanings, names
-        self._dimension, self._functions, self._budget = dimension, functions, budget
-        self._place = self._depth = 0
+        self._bindings, self._names = bindings, names
+        self._dimension, self._functions, self._operations = dimension, functions, operations
+        self._position = self._depth = 0
 
     def formula(self) -> Expression:
         if self._next.kind == "end":
             raise InputError('the formula is empty. Give a number or a formula, such as "0" or "x^2 + y".')
-        self._budget.spend(len(self._tokens) // 2)
+        self._operations.add(len(self._tokens) // 2)
         result = self._expression(_OR)
         if self._next.kind != "end":
             raise self._unexpected()
@@ -92,14 +94,14 @@ class _Parser:
 
     @property
     def _next(self) -> Token:
-        return self._tokens[self._place]
+        return self._tokens[self._position]
 
     def _take(self) -> Token:
-        self._place += 1
-        return self._tokens[self._place - 1]
+        self._position += 1
+        return self._tokens[self._position - 1]
 
-    def _expression(self, weakest: int) -> Expression:
-        """As much of the text as hangs together by operators of at least this strength."""
+    def _expression(self, lowest: int) -> Expression:
+        """The longest expression from here whose operators all have at least this precedence."""
         self._depth += 1
         if self._depth > MAX_NESTING + 1:
             cause = f"the formula is nested more than {MAX_NESTING} deep"
@@ -107,18 +109,18 @@ class _Parser:
         left = self._operand()
         if self._next.text == "°":
             left = self._finite(self._take(), left * (math.pi / 180))
-        while (strength := _STRENGTH.get(self._next.text, 0)) >= weakest:
-            if strength == _COMPARISON:
+        while (precedence := _PRECEDENCE.get(self._next.text, 0)) >= lowest:
+            if precedence == _COMPARISON:
                 left = self._comparisons(left)
                 continue
             operator = self._take()
-            right = self._expression(_SIGN if strength == _POWER else strength + 1)
+            right = self._expression(_SIGN if precedence == _POWER else precedence + 1)
             if operator.text in _ARITHMETIC:
                 if operator.text == "/" and right.constant == 0:
                     raise self._error(operator, "division by zero", "Check the divisor.")
                 left = self._finite(operator, apply(_ARITHMETIC[operator.text], left, right))
             else:
-                left = apply("max" if strength == _OR else "min", _truth(left), _truth(right))
+                left = apply("max" if precedence == _OR else "min", _truth(left), _truth(right))
         self._depth -= 1
         return left
 
@@ -155,7 +157,7 @@ class _Parser:
     def _named(self, token: Token) -> Expression:
         word = token.text
         if name := self._names.find(word):
-            return self._meanings[name]
+            return self._bindings[name]
         if word.lower() in CONSTANTS and word not in ("E", "Π"):
             return number(CONSTANTS[word.lower()])
         if function := self._functions[3].get(SPELLINGS.get(word.lower(), word.lower())):
@@ -194,7 +196,7 @@ class _Parser:
             cause = f"{token.text} cannot take {count} argument{'s' * (count != 1)}"
             raise self._error(token, cause, f"Write {function.usage}.")
         moves = token.text.lower() in ("translate", "rotate")
-        self._budget.spend(len(walk(arguments[:1])) if moves else function.size * count)
+        self._operations.add(len(walk(arguments[:1])) if moves else function.size * count)
         try:
             result = function.build(*arguments)
         except InputError as error:
@@ -232,7 +234,7 @@ class _Parser:
     def _at_point(self) -> bool:
         """Whether a bracket opens here that has a comma of its own."""
         depth = 0
-        for place in range(self._place, len(self._tokens)):
+        for place in range(self._position, len(self._tokens)):
             text = self._tokens[place].text
             depth += (text in _CLOSING) - (text in _CLOSING.values())
             if depth <= 0 or (depth == 1 and text == ","):
@@ -240,7 +242,7 @@ class _Parser:
         return False
 
     def _at_tight_comma(self) -> bool:
-        before, comma, after = self._tokens[self._place - 1 : self._place + 2]
+        before, comma, after = self._tokens[self._position - 1 : self._position + 2]
         joined = before.start + len(before.text) == comma.start == after.start - 1
         return joined and before.text.isdigit() and after.kind == "number" and "." not in after.text
 
@@ -255,10 +257,10 @@ class _Parser:
 
     def _unexpected(self) -> InputError:
         """The error for a token that follows a complete operand and is no operator."""
-        before, token = self._tokens[self._place - 1], self._next
+        before, token = self._tokens[self._position - 1], self._next
         if token.text == ",":
             if self._at_tight_comma():
-                decimal = f"{before.text}.{self._tokens[self._place + 1].text}"
+                decimal = f"{before.text}.{self._tokens[self._position + 1].text}"
                 return self._error(token, "decimal comma", f"Write {decimal[:40]}, with a point.")
             return self._error(token, "stray comma", "Commas only separate the arguments of a function.")
         if token.text in _CLOSING.values():

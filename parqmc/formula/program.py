@@ -43,12 +43,12 @@ class Program:
     def bind(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The map ω → self(values, ω), with what does not depend on ω evaluated now."""
         values = self._checked_values(values)
-        rows = self._worth_keeping(max(_BOUND_ROWS, _BOUND_BYTES // (8 * values.shape[1] + 1)))
+        rows = self._nodes_to_precompute(max(_BOUND_ROWS, _BOUND_BYTES // (8 * values.shape[1] + 1)))
         table = _evaluator(rows, (), self._rows)(values, np.empty(0))
         evaluate = _evaluator(self.expressions, self.parameters, rows)
         return lambda omega: evaluate(table, self._checked_omega(omega))
 
-    def _worth_keeping(self, limit: int) -> list[Expression]:
+    def _nodes_to_precompute(self, limit: int) -> list[Expression]:
         """The costliest of the largest subexpressions free of ω, and the inputs that the rest still needs."""
         inputs = frozenset(self.inputs)
         cost: dict[Expression, float] = {}
@@ -102,8 +102,8 @@ def _evaluator(
             chunk = values[:, start : start + _CHUNK]
             table = np.empty((len(rows) + len(stages), chunk.shape[1]))
             table[: len(rows)] = chunk
-            for row, (function, arguments, wanted) in enumerate(stages, len(rows)):
-                table[row] = function.evaluate(arguments(table, omega), omega[wanted])
+            for row, (function, arguments, indices) in enumerate(stages, len(rows)):
+                table[row] = function.evaluate(arguments(table, omega), omega[indices])
             outputs[:, start : start + _CHUNK] = finish(table, omega)
         return outputs
 

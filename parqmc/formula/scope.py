@@ -11,7 +11,7 @@ from parqmc.formula.callables import argument_names, from_callable
 from parqmc.formula.expression import Expression, External, external, variable
 from parqmc.formula.functions import NO_SHAPES, FunctionTable
 from parqmc.formula.names import AXES, CONTEXTUAL, Names, check_name
-from parqmc.formula.parser import Budget, parse_with
+from parqmc.formula.parser import OperationCount, parse_with
 from parqmc.formula.tokens import plain_text, tokenize
 
 Formula: TypeAlias = str | float | Callable[..., Any]
@@ -45,37 +45,39 @@ class Scope:
         position = [variable(axis) for axis in AXES[:dimension]]
         self._declared = [*AXES[:dimension], *definitions, *outlines, *random_fields, *self._parameters]
         contextual = [name for name in CONTEXTUAL if name != "nz" or dimension == 3]
-        self._meanings = {
+        self._bindings = {
             name: variable(name) for name in [*AXES[:dimension], *self._parameters, *contextual]
         }
-        self._meanings |= {name: external(outline, *position[:2]) for name, outline in outlines.items()}
-        self._meanings |= {name: external(field, *position) for name, field in random_fields.items()}
-        self._budget = Budget()
+        self._bindings |= {name: external(outline, *position[:2]) for name, outline in outlines.items()}
+        self._bindings |= {name: external(field, *position) for name, field in random_fields.items()}
+        self._operations = OperationCount()
         names = Names([*self._declared, *contextual])
         for name in _in_order_of_use(definitions, names):
-            with _blaming(f"definitions.{name}"):
-                self._meanings[name] = self._parse(definitions[name], self._meanings, names, self._budget)
+            with _with_key(f"definitions.{name}"):
+                self._bindings[name] = self._parse(definitions[name], self._bindings, names, self._operations)
 
     def parse(self, formula: Formula, extra_variables: Iterable[str] = ()) -> Expression:
         """The expression for a formula, a number, or a function that takes its arguments by name."""
         extra = {name: variable(name) for name in extra_variables}
         names = Names([*self._declared, *extra])
-        expression = self._parse(formula, self._meanings | extra, names, Budget(self._budget.spent))
+        expression = self._parse(
+            formula, self._bindings | extra, names, OperationCount(self._operations.total)
+        )
         for name, reason in CONTEXTUAL.items():
             if name in expression.variables and name not in extra:
                 raise InputError(f"the formula uses {name} through a definition, but {reason}.")
         return expression
 
     def _parse(
-        self, formula: Formula, meanings: Mapping[str, Expression], names: Names, budget: Budget
+        self, formula: Formula, bindings: Mapping[str, Expression], names: Names, operations: OperationCount
     ) -> Expression:
         if callable(formula):
-            return from_callable(formula, meanings, names, self._parameters)
-        return parse_with(formula, meanings, names, self._dimension, self._functions, budget)
+            return from_callable(formula, bindings, names, self._parameters)
+        return parse_with(formula, bindings, names, self._dimension, self._functions, operations)
 
 
 @contextmanager
-def _blaming(key: str) -> Iterator[None]:
+def _with_key(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -86,7 +88,7 @@ def _check_names(**sections: Iterable[str]) -> None:
     taken: dict[str, str] = {}
     for section, names in sections.items():
         for name in names:
-            with _blaming(f"{section}.{name[:100]}"):
+            with _with_key(f"{section}.{name[:100]}"):
                 check_name(name)
                 if (plain := plain_text(name)) in taken:
                     raise InputError(f"the name is also that of {taken[plain]}. Rename one of them.")
@@ -96,15 +98,15 @@ def _check_names(**sections: Iterable[str]) -> None:
 def _in_order_of_use(definitions: Mapping[str, Formula], names: Names) -> list[str]:
     """The definitions' names, each after those that it uses."""
     uses: dict[str, list[str]] = {}
-    budget = Budget()
+    operations = OperationCount()
     for name, formula in definitions.items():
-        with _blaming(f"definitions.{name}"):
+        with _with_key(f"definitions.{name}"):
             used: Iterable[str | None] = ()
             if callable(formula):
                 used = argument_names(formula, names).values()
             elif isinstance(formula, str):
                 tokens = tokenize(plain_text(formula))
-                budget.spend(len(tokens) // 2)
+                operations.add(len(tokens) // 2)
                 # A name before a bracket is a function, even if a definition shares it.
                 pairs = itertools.pairwise(tokens)
                 used = [names.find(a.text) for a, b in pairs if a.kind == "name" and b.text not in ("(", "[")]

@@ -92,16 +92,16 @@ class RandomField(External):
 def _products_by_frequency(periods: np.ndarray) -> Iterator[tuple[int, ...]]:
     """A factor for each axis, in order of rising |k|. Factor 0 is 1, 2m − 1 is sin mθ and 2m is cos mθ."""
     origin = (0,) * len(periods)
-    waiting, seen = [(0.0, origin)], {origin}
+    heap, seen = [(0.0, origin)], {origin}
     while True:
-        _, wave = heapq.heappop(waiting)
+        _, wave = heapq.heappop(heap)
         yield from itertools.product(*[(2 * m - 1, 2 * m) if m else (0,) for m in wave])
         for axis in range(len(periods)):
             higher = tuple(m + (k == axis) for k, m in enumerate(wave))
             if higher not in seen:
                 seen.add(higher)
                 # Rounded, so that ties fall the same way in every unit of length.
-                heapq.heappush(waiting, (float(f"{np.sum((higher / periods) ** 2):.9e}"), higher))
+                heapq.heappush(heap, (float(f"{np.sum((higher / periods) ** 2):.9e}"), higher))
 
 
 def _spectrum(wave_vectors: np.ndarray, smoothness: float) -> np.ndarray:

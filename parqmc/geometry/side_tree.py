@@ -36,8 +36,8 @@ def build_side_tree(corners: np.ndarray, following: np.ndarray) -> SideTree:
         owner = np.arange(sides) // run
         offsets = np.stack([starts, ends]) - starts[first][owner]
         along = np.clip(np.sum(offsets * directions[owner], axis=2) * inverses[owner], 0, 1)
-        strays = np.linalg.norm(offsets - along[..., None] * directions[owner], axis=2).max(axis=0)
-        radii = np.maximum.reduceat(strays, first) * (run > 1)
+        deviations = np.linalg.norm(offsets - along[..., None] * directions[owner], axis=2).max(axis=0)
+        radii = np.maximum.reduceat(deviations, first) if run > 1 else np.zeros(sides)
         chords[1 << level :][: len(first)] = np.column_stack([starts[first], directions, inverses, radii])
 
     tangents = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
@@ -63,23 +63,24 @@ def _least_distance(chord: np.ndarray, x: float, y: float) -> float:
 
 @kernel
 def signed_distances(
-    tree: SideTree, points: np.ndarray, waiting: np.ndarray, bounds: np.ndarray, distances: np.ndarray
+    tree: SideTree, points: np.ndarray, stack: np.ndarray, bounds: np.ndarray, distances: np.ndarray
 ) -> None:
-    """Branch and bound, nearer child first. `waiting` and `bounds` are the stack of the farther children."""
+    """Branch and bound, nearer child first. `stack` and `bounds` hold the children put off."""
     chords, leaves = tree.chords, len(tree.chords) // 2
     for i in range(len(distances)):
         x, y = points[0, i], points[1, i]
         best, nearest = np.inf, 0
-        waiting[0], bounds[0], depth = 1, 0.0, 1
+        stack[0], bounds[0], depth = 1, 0.0, 1
         while depth:
             depth -= 1
-            node, bound = waiting[depth], bounds[depth]
+            node, bound = stack[depth], bounds[depth]
             while node < leaves and bound < best:
                 left = _least_distance(chords[2 * node], x, y)
                 right = _least_distance(chords[2 * node + 1], x, y)
                 node = 2 * node + (right < left)
                 bound = min(left, right)
-                waiting[depth], bounds[depth] = node ^ 1, max(left, right)
+                # The sibling stays on the stack only if it may hold a nearer side.
+                stack[depth], bounds[depth] = node ^ 1, max(left, right)
                 depth += bounds[depth] < best
             if bound < best:
                 best, nearest = bound, node
@@ -87,5 +88,6 @@ def signed_distances(
             distances[i] = np.nan  # the point is not finite
             continue
         dx, dy, along = _from_chord(chords[nearest], x, y)
+        # The nearest point is the start of the side, inside it, or its end.
         normal = tree.normals[nearest - leaves, int(along > 0.0) + int(along == 1.0)]
         distances[i] = best if dx * normal[0] + dy * normal[1] >= 0.0 else -best

@@ -35,7 +35,7 @@ def build_random_fields(job: "Job") -> dict[str, "RandomField"]:
 def read_outlines(job: "Job", files: Files) -> dict[str, "Outline"]:
     outlines = {}
     for name, section in job.outlines.items():
-        from parqmc.geometry.outline import read_outline  # loads Numba too
+        from parqmc.geometry.readers.table_loops import read_outline  # loads Numba too
 
         with blaming(f"outlines.{name}"):
             outlines[name] = read_outline(files.read(section.file), section.file, section.scale)

@@ -36,7 +36,8 @@ def read_numbers(cells: list[Cell], delimiter: str) -> np.ndarray:
 
     decimal = _decimal_mark(texts, delimiter)
     values = np.array([_value(text, decimal) for text in texts])
-    for index in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
+    if not np.all(readable := np.abs(values) < 1e100):
+        index = np.argmin(readable)
         raise InputError(
             f"line {cells[index].line} has {texts[index][:40]!r}, whose value is unclear. Write all numbers "
             "with the same decimal mark, and without separators for thousands."
@@ -53,7 +54,9 @@ def _decimal_mark(texts: list[str], delimiter: str) -> str | None:
     usual = "," if delimiter == ";" else "."
     hundreds = any(re.fullmatch(r"[-+]?[1-9]\d\d", text) for text in texts)
     marks = set(last_marks.values())
-    return usual if marks <= {usual} else "." if marks == {"."} and not hundreds else None
+    if marks <= {usual}:
+        return usual
+    return "." if marks == {"."} and not hundreds else None
 
 
 def _value(text: str, decimal: str | None) -> float:
