@@ -35,11 +35,44 @@ def run(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Results | None:
-    """Run a job's campaign, or carry on the one in `folder`. Without a folder nothing is written.
+    """Run a job's campaign: sample its random shapes until the means reach their tolerance.
 
-    Every rank of `comm`, an mpi4py communicator and by default the launcher's world, makes this call. Rank 0
-    gets the results, and the others None. Ctrl-C, or `time_limit` in seconds, ends the run early with
-    `summary["status"] == "stopped"`. `progress` is called on rank 0 with the summary so far.
+    Parameters
+    ----------
+    job
+        A job, or the name of a job file, which rank 0 alone reads.
+    folder
+        Where the campaign is saved. If it holds one already, that is carried on. None writes nothing.
+    comm
+        An mpi4py communicator, all of whose ranks make this call. By default the launcher's world; without
+        a launcher, MPI is never loaded.
+    time_limit
+        Seconds after which the campaign saves and returns with the status "stopped", as it does on Ctrl-C.
+    progress
+        Called on rank 0 with the summary so far, a few times a second.
+
+    Returns
+    -------
+    Results or None
+        The results on rank 0, and None on the other ranks. Check `summary["status"]`: a campaign that was
+        stopped or has spent its budget returns too.
+
+    Raises
+    ------
+    InputError
+        If an argument or the job is wrong, or the folder holds the campaign of another job.
+    SampleError
+        If a sample fails, and the job does not allow skipping it.
+    StoreError
+        If the folder cannot be read or written.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> job = parqmc.load_job("jobs/random-disc.toml", {"sampling.tolerance": 1e-3})
+    >>> results = parqmc.run(job)
+    >>> results.summary["status"], round(results.summary["quantities"]["cost"]["mean"], 2)
+    ('converged', 0.74)
     """
     from parqmc.model.control_model import ControlModel  # loads the kernels, which `run_model` does without
 
@@ -59,12 +92,54 @@ def run_model(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Results | None:
-    """Like `run`, with your own function in place of the control problem.
+    """Run a campaign on your own function, with the ranks, restarts and error bars of `run`.
 
-    `tables` holds a job's `name`, `parameters`, `sampling` and `campaign`. The function takes parameters by
-    name, or all as the array `omega`, and returns a number, a sequence or a dictionary for `quantities`.
-    For multilevel sampling it also takes `level`; its error then falls like 2^(−order·level), and one call
-    costs `cost(level)`, by default 4^level.
+    Parameters
+    ----------
+    function
+        Takes parameters by name, or all of them as the array `omega`, and for multilevel sampling `level`.
+        Returns a number, or a sequence or dictionary that matches `quantities`: the same for the same
+        arguments.
+    tables
+        The `name`, `parameters`, `sampling` and `campaign` of a job, as a dictionary.
+    folder
+        Where the campaign is saved. If it holds one already, that is carried on. None writes nothing.
+    quantities
+        The names of what the function returns.
+    order
+        For multilevel sampling: the function's error falls like 2^(−order·level).
+    cost
+        The work of one call on a level, in any unit. By default 4^level.
+    comm
+        An mpi4py communicator, all of whose ranks make this call. By default the launcher's world; without
+        a launcher, MPI is never loaded.
+    time_limit
+        Seconds after which the campaign saves and returns with the status "stopped", as it does on Ctrl-C.
+    progress
+        Called on rank 0 with the summary so far, a few times a second.
+
+    Returns
+    -------
+    Results or None
+        The results on rank 0, and None on the other ranks. Check `summary["status"]`: a campaign that was
+        stopped or has spent its budget returns too.
+
+    Raises
+    ------
+    InputError
+        If an argument or the job is wrong, or the folder holds the campaign of another job.
+    SampleError
+        If a sample fails, and the job does not allow skipping it.
+    StoreError
+        If the folder cannot be read or written.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> tables = {"parameters": {"a": {"distribution": "uniform", "low": 0, "high": 1}}}
+    >>> results = parqmc.run_model(lambda a: a**2, tables, quantities="square")
+    >>> round(results.summary["quantities"]["square"]["mean"], 2)
+    0.33
     """
     names = checked_quantities(quantities)
     job = build_sampling_job(tables, names, describe(function))

@@ -18,22 +18,43 @@ from parqmc.text.suggestions import shown
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The optimum on one domain. Fields have a value for each vertex, NaN where no cell meets the domain."""
+    """The optimal control of one shape, as `solve` returns it.
+
+    Attributes
+    ----------
+    parameters, quantities
+        Numbers by name: the shape's parameters, and the norms, the cost and the job's own quantities.
+    errors
+        Norms of the errors against the job's [exact]; None without it.
+    dofs, iterations
+        The number of unknowns of the state, and of the solver's iterations.
+    warnings
+        Such as features of the shape that the mesh is too coarse for.
+    vertices, cells
+        The whole box's mesh: (vertices, dimension) coordinates and (cells, dimension + 1) vertex numbers.
+    level_set
+        A value for each vertex, negative inside the shape.
+    state, adjoint, control
+        A value for each vertex; NaN where none of its cells meets the shape.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> solution = parqmc.solve("jobs/random-disc.toml", level=1)
+    >>> inside = solution.level_set < 0
+    >>> round(float(solution.control[inside].max()), 1)
+    4.8
+    """
 
     parameters: dict[str, float]
     quantities: dict[str, float]
     errors: dict[str, float | None] | None
-    """Norms of the errors against the job's [exact]; None without it."""
     dofs: int
     iterations: int
     warnings: tuple[str, ...]
-    """Such as features of the shape that the mesh is too coarse for."""
     vertices: np.ndarray = field(repr=False)
-    """(vertices, dimension), of the mesh of the whole box."""
     cells: np.ndarray = field(repr=False)
-    """(cells, dimension + 1) vertex numbers."""
     level_set: np.ndarray = field(repr=False)
-    """Negative inside the domain."""
     state: np.ndarray = field(repr=False)
     adjoint: np.ndarray = field(repr=False)
     control: np.ndarray = field(repr=False)
@@ -42,7 +63,36 @@ class Solution:
 def solve(
     job: Job | str | PathLike[str], at: Mapping[str, float] | None = None, *, level: int = 0
 ) -> Solution:
-    """Solve one sample. Parameters not in `at` take their medians. Each level halves the mesh size."""
+    """Find the optimal control of one shape.
+
+    Parameters
+    ----------
+    job
+        A job, or the name of a job file.
+    at
+        Values of parameters by name. The others take their medians.
+    level
+        How often to halve the size of the job's mesh.
+
+    Returns
+    -------
+    Solution
+        The quantities, and the fields at the vertices of the mesh.
+
+    Raises
+    ------
+    InputError
+        If the job or an argument is wrong, or the mesh would not fit in memory.
+    SampleError
+        If this shape cannot be solved: it is empty, its data are not finite, and so on.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> solution = parqmc.solve("jobs/random-disc.toml", at={"radius": 1.0}, level=1)
+    >>> round(solution.quantities["cost"], 2)
+    0.73
+    """
     job = as_job(job)
     if not (isinstance(level, numbers.Integral) and 0 <= level < limits.LEVELS):
         raise InputError(f"level must be a whole number from 0 to {limits.LEVELS - 1}, not {shown(level)}.")

@@ -1,12 +1,12 @@
 """Which names a job may declare, and which declared name a word in a formula means."""
 
-import difflib
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 
 from parqmc.errors import InputError
+from parqmc.text.suggestions import did_you_mean
 
 AXES = ("x", "y", "z")
 CONTEXTUAL = {
@@ -54,10 +54,8 @@ class Names:
         for cut in range(1, min(len(word), _LONGEST_NAME)):
             if all(self.find(part) or part in ("pi", "π") for part in (word[:cut], word[cut:])):
                 return f"For a product, write {word[:cut]}*{word[cut:]}."
-        by_lower_case = {name.lower(): name for name in ("pi", *self._exact)}
-        close = difflib.get_close_matches(word.lower()[:_LONGEST_NAME], by_lower_case, n=1)
-        if close:
-            return f"Did you mean {by_lower_case[close[0]]}?"
+        if question := did_you_mean(word, ("pi", *self._exact)):
+            return question
         known = ", ".join(list(self._exact)[:12]) + ", …" * (len(self._exact) > 12)
         return f"Declare it under [parameters] or [definitions]. Known here: {known or 'no names'}."
 

@@ -1,6 +1,5 @@
 """Formula text → Expression, by a grammar of our own: nothing in a formula ever reaches Python's compiler."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Iterable, Mapping
@@ -10,6 +9,7 @@ from parqmc.formula.expression import Expression, apply, number, variable, walk
 from parqmc.formula.functions import NO_SHAPES, SPELLINGS, Function, FunctionTable
 from parqmc.formula.names import CONSTANTS, Names
 from parqmc.formula.tokens import Token, formula_error, plain_text, tokenize
+from parqmc.text.suggestions import did_you_mean
 
 MAX_NESTING = 100
 MAX_OPERATIONS = 60_000
@@ -175,8 +175,7 @@ class _Parser:
         if name in self._functions[3]:
             cure = "Use circle or rectangle, or add a third pair to geometry.box."
             raise self._error(token, f"{word} is a 3D shape in a 2D job", cure)
-        close = difflib.get_close_matches(name, functions, n=1)
-        cure = f"Did you mean {close[0]}?" if close else f"The functions are {', '.join(functions)}."
+        cure = did_you_mean(name, list(functions)) or f"The functions are {', '.join(functions)}."
         raise self._error(token, f"unknown function {word!r}", cure)
 
     def _call(self, token: Token) -> Expression:

@@ -1,6 +1,5 @@
 """The files that a job refers to. Their text travels inside the job, so that only one rank reads them."""
 
-import difflib
 import os
 import stat
 import unicodedata
@@ -10,6 +9,7 @@ from pathlib import Path
 from parqmc.errors import InputError
 from parqmc.job import limits
 from parqmc.text.decoding import decode_text
+from parqmc.text.suggestions import did_you_mean
 
 
 class Files:
@@ -59,9 +59,7 @@ def read_text(path: Path, limit: int) -> str:
 
 def _look_around(path: Path) -> str:
     try:
-        names = {entry.name.casefold(): entry for entry in path.parent.iterdir() if entry.is_file()}
+        names = {entry.name: entry for entry in path.parent.iterdir() if entry.is_file()}
     except OSError:
         return "Check the name of its folder."
-    wanted = path.name.casefold()
-    nearest = difflib.get_close_matches(wanted if path.suffix else f"{wanted}.toml", names, n=1, cutoff=0.7)
-    return f"Did you mean {names[nearest[0]]}?" if nearest else "Check its name."
+    return did_you_mean(path.name if path.suffix else f"{path.name}.toml", names) or "Check its name."

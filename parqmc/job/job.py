@@ -43,7 +43,22 @@ _NEEDED = ("geometry", "problem", "mesh")
 
 
 class Job(SamplingJob):
-    """An optimal control problem on a random domain, and the campaign that samples it."""
+    """An optimal control problem on a random domain, and the campaign that samples it.
+
+    Make one with `load_job` or `build_job`. It is frozen, and the keys of its file are its attributes.
+
+    Attributes
+    ----------
+    parameter_names, quantity_names
+        The random parameters, and what is computed for each shape, in the order of the results' columns.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> job = parqmc.load_job("jobs/random-disc.toml")
+    >>> job.problem.alpha, job.replace({"problem.alpha": 0.1}).problem.alpha
+    (0.01, 0.1)
+    """
 
     definitions: Annotated[dict[str, Formula], named(limits.DEFINITIONS)] = Field(
         default_factory=FrozenTable, description="Named formulas, in any order, usable in any other."

@@ -16,6 +16,7 @@ def job_schema() -> dict[str, Any]:
     """One schema with no references, in draft 7: the TOML plugins of editors lag behind the standard."""
     raw = Job.model_json_schema()
     schema = _tidy(raw, raw.pop("$defs"))
+    schema["description"] = schema["description"].partition("\n")[0]  # the rest is for Python's users
     keys = schema["properties"]
     schema["properties"] = {key: keys[key] for key in sorted(keys, key=_ORDER.index)}
     del keys["name"]["default"]  # that of a file is the file's name

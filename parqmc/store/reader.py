@@ -16,7 +16,33 @@ from parqmc.store.results import Results
 
 
 def open_results(folder: Path | str) -> Results:
-    """All that has been saved in a campaign's folder."""
+    """Open a campaign that is finished, running or was killed. Nothing is written.
+
+    Parameters
+    ----------
+    folder
+        The folder that `run` or `parqmc run` wrote.
+
+    Returns
+    -------
+    Results
+        All that has been saved there.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no campaign.
+    StoreError
+        If its files are damaged, or were written by a newer parqmc.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> job = parqmc.load_job("jobs/random-disc.toml", {"sampling.tolerance": 1e-3})
+    >>> _ = parqmc.run(job, "disc-results")
+    >>> parqmc.open_results("disc-results").summary["status"]
+    'converged'
+    """
     folder = _campaign_folder(Path(folder))
     snapshot = _read_saved(folder)
     return results_of(snapshot, job_from_json(json.dumps(snapshot.header.job)), folder)

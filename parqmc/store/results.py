@@ -62,22 +62,46 @@ class FieldStatistics:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """All that a campaign holds, whether it is finished, running or was killed."""
+    """All that a campaign holds, whether it is finished, running or was killed.
+
+    Attributes
+    ----------
+    folder, job
+        Where it was saved, if anywhere, and what was run.
+    summary
+        The contents of summary.json: the status, and each quantity's mean with its error.
+    parameter_names, quantity_names
+        The columns of each level's `omega` and `values`.
+    levels
+        The samples, indexed by level. Level 0 is always there, if need be with no samples.
+    history
+        After each finished round, its `samples` and `quantities`, as in the summary.
+    failures
+        The samples that could not be solved, each with its reason.
+    fields
+        With `sampling.field_statistics`, means and variances at the vertices; else None.
+    versions
+        Of parqmc, Python and the libraries that computed the samples.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> results = parqmc.run(parqmc.load_job("jobs/random-disc.toml", {"sampling.tolerance": 1e-3}))
+    >>> costs = results.levels[0].values[:, results.quantity_names.index("cost")]
+    >>> bool(0.5 < costs.min() < costs.max() < 1)
+    True
+    """
 
     folder: Path | None
     job: SamplingJob
     summary: dict[str, Any]
-    """The contents of summary.json."""
     parameter_names: tuple[str, ...]
     quantity_names: tuple[str, ...]
     levels: tuple[LevelSamples, ...]
-    """Indexed by level. Level 0 is always there, if need be with no samples."""
     history: tuple[dict[str, Any], ...]
-    """After each finished round, its `samples` and `quantities`, as in the summary."""
     failures: tuple[Failure, ...]
     fields: FieldStatistics | None
     versions: dict[str, str]
-    """Of parqmc, Python and the libraries that computed the samples."""
 
     def __repr__(self) -> str:
         name, status, samples = (self.summary[key] for key in ("name", "status", "samples"))

@@ -27,12 +27,20 @@ def folded(word: str) -> str:
 
 def suggestion(word: str, known: Iterable[str], plural: str) -> str:
     """The cure for an unknown word: the nearest known one, or else all of them."""
-    spellings = {folded(name): name for name in known}
+    names = list(dict.fromkeys(known))
+    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+    return did_you_mean(word, names) or (
+        f"The {plural} are {listed}." if names else f"There are no {plural}."
+    )
+
+
+def did_you_mean(word: str, known: Iterable[str] | Mapping[str, object]) -> str | None:
+    """The question that offers the known word nearest to this one, or None if none is near.
+
+    Of a mapping, the keys are compared and the value is offered, such as a file's name and its path.
+    """
+    spellings = {folded(name): known[name] if isinstance(known, Mapping) else name for name in known}
     wanted = folded(word)[:100]
     nearest = difflib.get_close_matches(wanted, spellings, n=1, cutoff=0.65)
     nearest = nearest or [name for name in spellings if len(wanted) > 2 and name.startswith(wanted)]
-    if nearest:
-        return f"Did you mean {spellings[nearest[0]]}?"
-    names = list(spellings.values())
-    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
-    return f"The {plural} are {listed}." if names else f"There are no {plural}."
+    return f"Did you mean {spellings[nearest[0]]}?" if nearest else None

@@ -19,21 +19,32 @@ FIGURE = re.compile(r"^ *([a-z_]+) +(-?\d+\.\d+)(?!\d| ?m?s\b| GB)(?: ± (\d+\.\
 
 
 def assert_shows(shown, printed):
-    """Each line `name 1.234` that the page shows was printed: within its ±, or 2 in its last digit."""
-    figures = FIGURE.findall(printed)
-    for name, number, error in FIGURE.findall(shown):
+    """Each line `name 1.234` that the page shows was printed: within its ±, or 2 in its last digit.
+
+    Returns how many there are.
+    """
+    figures, shown_figures = FIGURE.findall(printed), FIGURE.findall(shown)
+    for name, number, error in shown_figures:
         wanted = pytest.approx(float(number), abs=float(error or 2 * 10.0 ** -len(number.partition(".")[2])))
         assert any(name == other and float(value) == wanted for other, value, _ in figures), (name, printed)
+    return len(shown_figures)
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/python-api.md", "docs/job-reference.md"]
+    ("page", "has_figures"),
+    [
+        ("README.md", True),
+        ("docs/tutorial.md", True),
+        ("docs/python-api.md", True),
+        ("docs/job-reference.md", False),
+    ],
 )
-def test_a_page_runs(page, execute, tmp_path, monkeypatch, capsys):
+def test_a_page_runs(page, has_figures, execute, tmp_path, monkeypatch, capsys):
     (tmp_path / "jobs").symlink_to(ROOT / "jobs")
     (tmp_path / ".venv").symlink_to(sys.prefix)
     monkeypatch.chdir(tmp_path)
     namespace, printed = {"__name__": "__main__"}, None
+    figures_checked = 0
     for language, code in BLOCK.findall((ROOT / page).read_text("utf-8")):
         if named := FILE_NAME.match(code):
             Path(named[1]).write_text(code, "utf-8")
@@ -43,8 +54,9 @@ def test_a_page_runs(page, execute, tmp_path, monkeypatch, capsys):
             exec(code, namespace)
             printed = capsys.readouterr().out
         elif language == "text" and printed is not None:
-            assert_shows(code, printed)
+            figures_checked += assert_shows(code, printed)
     assert printed is not None
+    assert bool(figures_checked) == has_figures, "a figure is a line `name 1.234` in a text block"
 
 
 @pytest.mark.parametrize(

@@ -26,9 +26,32 @@ def load_job(
     *,
     check_memory: bool = True,
 ) -> Job:
-    """Read a job file. `overrides` are KEY=VALUE texts, or values by dotted key.
+    """Read and check a job file.
 
-    Pass `check_memory=False` for a job that will run on another machine.
+    Parameters
+    ----------
+    path
+        A TOML file. The files that it names are relative to its folder.
+    overrides
+        Changes to its keys: values by dotted key, or KEY=VALUE texts as for `--set`.
+    check_memory
+        Whether to refuse a mesh too large for this machine. Pass False for a job that will run on another.
+
+    Returns
+    -------
+    Job
+        The job, with every default filled in.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or a key is wrong. The message names the key and the cure.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> parqmc.load_job("jobs/random-disc.toml", {"problem.alpha": 0.1}).problem.alpha
+    0.1
     """
     path, changes = Path(path), read_changes(overrides)
     text = read_text(path, limits.JOB_FILE_BYTES)
@@ -48,7 +71,39 @@ def load_job(
 
 
 def build_job(tables: Mapping[str, Any], folder: str | PathLike[str] | None = None) -> Job:
-    """A job from the tables of a job file. Files that it names are relative to `folder`."""
+    """Make a job from a dictionary.
+
+    Parameters
+    ----------
+    tables
+        The tables of a job file. A Python function may stand for any formula.
+    folder
+        Where the files that the job names are. By default the working directory.
+
+    Returns
+    -------
+    Job
+        The job, with every default filled in.
+
+    Raises
+    ------
+    InputError
+        If a key is wrong, a file cannot be read, or the mesh would not fit in memory.
+
+    Examples
+    --------
+    >>> import parqmc
+    >>> job = parqmc.build_job(
+    ...     {
+    ...         "parameters": {"R": {"distribution": "uniform", "low": 0.8, "high": 1.2}},
+    ...         "geometry": {"box": [[-1.5, 1.5], [-1.5, 1.5]], "level_set": "hypot(x, y) - R"},
+    ...         "problem": {"alpha": 0.01, "target": 1},
+    ...         "mesh": {"cells": [32, 32]},
+    ...     }
+    ... )
+    >>> job.parameter_names
+    ('R',)
+    """
     job = Job.read(tables, Origin(Files(Path(folder or ""))))
     check_mesh_fits(job, available_bytes())
     return job

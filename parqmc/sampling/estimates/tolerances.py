@@ -1,12 +1,12 @@
 """How accurate each quantity has to be."""
 
-import difflib
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from parqmc.errors import InputError
 from parqmc.sampling.settings import SamplingSettings
+from parqmc.text.suggestions import suggestion
 
 DEFAULT_RELATIVE_TOLERANCE = 1e-3
 
@@ -51,6 +51,5 @@ def find_targets(settings: SamplingSettings, quantities: tuple[str, ...]) -> tup
 def _check_names(key: str, table: Mapping[str, float], quantities: tuple[str, ...]) -> None:
     for name in table:
         if name not in quantities:
-            nearest = difflib.get_close_matches(name, quantities, n=1)
-            cure = f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from {', '.join(quantities)}."
+            cure = suggestion(name, quantities, "quantities")
             raise InputError(f"sampling.{key} names '{name}', which is not a quantity. {cure}")

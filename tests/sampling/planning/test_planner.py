@@ -214,7 +214,7 @@ def test_an_extended_run_reuses_every_sample_and_equals_an_unbroken_one(first, t
         ({"max_samples": 8}, "16 shifts"),
         ({"generating_vector": (1,)}, "too short"),
         ({"generating_vector": (1, 6)}, "shares the factor 2"),
-        ({"tolerance": {"smal": 1.0}}, "Did you mean 'small'"),
+        ({"tolerance": {"smal": 1.0}}, "Did you mean small"),
         ({"multilevel": True}, "needs a model with levels"),
     ],
 )
