@@ -13,7 +13,7 @@ from benchmarks.measuring import run_module
 from parqmc.campaign.parallel import master
 from parqmc.campaign.parallel.communicator import share_from_first_rank
 from parqmc.campaign.run import run_campaign
-from parqmc.job.reading.loading import build_sampling_job
+from parqmc.job.loading import build_sampling_job
 from parqmc.sampling.model import Sample
 
 _POWERS = (18, 20, 22)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from parqmc.job.command_lines import set_options
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 
 JOBS = Path(__file__).parent.parent / "jobs"

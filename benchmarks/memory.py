@@ -11,7 +11,7 @@ from benchmarks.measuring import run_module
 from parqmc.campaign.parallel import master
 from parqmc.campaign.run import run_campaign
 from parqmc.job.job import Job
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 from parqmc.sampling.model import Sample
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.measuring import JOBS, run_gasket
 from parqmc.campaign.run import run_campaign
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 
 _SEEDS = 50

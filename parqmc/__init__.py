@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from parqmc.api.run import run, run_model
     from parqmc.api.solve import Solution, solve
     from parqmc.job.job import Job
-    from parqmc.job.reading.loading import build_job, load_job
+    from parqmc.job.loading import build_job, load_job
     from parqmc.store.reader import open_results
     from parqmc.store.results import Results
 else:
@@ -37,8 +37,8 @@ else:
         "Job": "job.job",
         "Results": "store.results",
         "Solution": "api.solve",
-        "build_job": "job.reading.loading",
-        "load_job": "job.reading.loading",
+        "build_job": "job.loading",
+        "load_job": "job.loading",
         "open_results": "store.reader",
         "run": "api.run",
         "run_model": "api.run",

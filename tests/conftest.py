@@ -19,7 +19,7 @@ import hypothesis
 import pytest
 
 from parqmc.cli.main import run_command
-from parqmc.job.reading.loading import build_job, load_job
+from parqmc.job.loading import build_job, load_job
 from parqmc.job.reading.overrides import apply_overrides
 
 ROOT = Path(__file__).parent.parent

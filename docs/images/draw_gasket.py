@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 from parqmc.report.plots import painting
 from parqmc.report.plots.shapes import Shapes, draw_outlines

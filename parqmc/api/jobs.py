@@ -4,7 +4,7 @@ from os import PathLike
 
 from parqmc.errors import InputError
 from parqmc.job.job import Job
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 
 
 def as_job(job: Job | str | PathLike[str]) -> Job:

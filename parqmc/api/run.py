@@ -13,8 +13,8 @@ from parqmc.campaign.parallel.communicator import share_from_first_rank
 from parqmc.campaign.run import run_campaign
 from parqmc.errors import InputError
 from parqmc.job.job import Job
+from parqmc.job.loading import build_sampling_job
 from parqmc.job.python_functions import describe
-from parqmc.job.reading.loading import build_sampling_job
 from parqmc.job.sampling_job import SamplingJob
 from parqmc.sampling.model import Model
 from parqmc.store.listener import Listener

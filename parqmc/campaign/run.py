@@ -64,7 +64,7 @@ def run_campaign(
         stop = stop or stack.enter_context(Stop())
         team = stack.enter_context(Communicator(comm))
         stack.enter_context(_one_thread())
-        hello = Hello(socket.gethostname(), host_memory(), digest(job.meaning(), model.quantities))
+        hello = Hello(socket.gethostname(), host_memory(), digest(job.canonical_form(), model.quantities))
         if team.rank:
             team.send(0, hello)
             end = Worker(team, model, stop).serve()
@@ -102,7 +102,7 @@ def _lead(
     )
     header = Header(
         job=json.loads(job.to_json()),
-        meaning=json.loads(json.dumps(job.meaning())),
+        meaning=json.loads(json.dumps(job.canonical_form())),
         parameter_names=list(job.parameter_names),
         quantity_names=list(model.quantities),
         versions=installed_versions(),

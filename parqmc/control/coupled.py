@@ -1,4 +1,9 @@
-"""State and control in one complex solve, and semismooth Newton from there if the control has bounds."""
+"""State and control in one complex solve, and semismooth Newton from there if the control has bounds.
+
+Semismooth Newton on the clipped control is the primal-dual active set method (Hintermüller, Ito and Kunisch,
+SIAM J. Optim. 13, 2002). The control is not discretised, but clipped point by point (Hinze, Comput. Optim.
+Appl. 30, 2005).
+"""
 
 import math
 
@@ -38,9 +43,10 @@ def _newton(
     if not clipped.active_share:
         return start
     for step in range(1, _MOST_NEWTON_STEPS + 1):
-        rest = problem.d - times(pencil, pencil.K, y)
+        # The state equation lacks the control's load here, since the line search needs that apart.
+        state_residual = problem.d - times(pencil, pencil.K, y)
         adjoint_residual = problem.b - times(pencil, pencil.M, y) - alpha * times(pencil, pencil.K, v)
-        residual = rest + clipped.load + 1j * shift * adjoint_residual
+        residual = state_residual + clipped.load + 1j * shift * adjoint_residual
         z, used = solver.solve_partly_free(pencil.M - clipped.active_mass, residual, math.sqrt(tolerance))
         dy, dv, iterations = z.real.copy(), shift * z.imag, iterations + used
         control_size = squared_norm(pencil, v) + clipped.squared_norm
@@ -50,7 +56,7 @@ def _newton(
             and squared_norm(pencil, dv) <= tolerance * control_size + _ROUNDING_SQUARED * size / alpha
         ):
             return Optimum(y + dy, v + dv, iterations, step)
-        line = (dot(dv, rest), -dot(dv, times(pencil, pencil.K, dy)))
+        line = (dot(dv, state_residual), -dot(dv, times(pencil, pencil.K, dy)))
         length, clipped = _search_line(clip, v, dv, line, clipped)
         y, v = y + length * dy, v + length * dv
     raise NotConverged(

@@ -49,7 +49,7 @@ def read_text(path: Path, limit: int) -> str:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist. {_look_around(path)}") from None
+        raise InputError(f"{path} does not exist. {_similar_file_hint(path)}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
     if len(content) > limit:
@@ -57,7 +57,7 @@ def read_text(path: Path, limit: int) -> str:
     return decode_text(content, str(path))
 
 
-def _look_around(path: Path) -> str:
+def _similar_file_hint(path: Path) -> str:
     try:
         names = {entry.name: entry for entry in path.parent.iterdir() if entry.is_file()}
     except OSError:

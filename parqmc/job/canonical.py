@@ -1,4 +1,4 @@
-"""A job as plain data: whole, for the store, and by meaning, to tell whether two jobs are the same."""
+"""A job as plain data: whole, for the store, and in canonical form, to tell whether two jobs are the same."""
 
 import hashlib
 import math
@@ -43,7 +43,7 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield f"{prefix}{key}", value
 
 
-def formula_meaning(formula: Any, names: Names) -> str:
+def canonical_formula(formula: Any, names: Names) -> str:
     """A formula's text without what does not matter: spacing, letter case, the spelling of numbers."""
     if callable(formula):
         return describe(formula)

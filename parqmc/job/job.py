@@ -1,44 +1,38 @@
 """The one definition of a job. The JSON Schema and the key reference are made from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-    field_validator,
-)
+from pydantic import Field, PrivateAttr, field_validator
 
 from parqmc.errors import InputError
 from parqmc.formula.expression import Expression
-from parqmc.formula.names import Names
+from parqmc.formula.names import AXES, Names
+from parqmc.formula.scope import Scope
+from parqmc.geometry.functions import FUNCTIONS
 from parqmc.job import limits
-from parqmc.job.canonical import as_tables, content_digest, formula_meaning
+from parqmc.job.canonical import as_tables, canonical_formula, content_digest
 from parqmc.job.formulas import (
+    WrittenFormula,
     build_random_fields,
     check_roles,
     parse_formulas,
     read_outlines,
-    written_formulas,
 )
+from parqmc.job.python_functions import StoredFunction
 from parqmc.job.sampling_job import DEFAULTS, Origin, SamplingJob
-from parqmc.job.sections.pde import (
-    DiscretizationSection,
-    ExactSection,
-    GeometrySection,
-    MeshSection,
-    OutlineSection,
-    ProblemSection,
-    QuantitySection,
-    RandomFieldSection,
-    SolverSection,
-)
-from parqmc.job.sections.section import FrozenTable, KeyProblem, known_key, named
+from parqmc.job.sections.geometry import GeometrySection, RandomFieldSection
+from parqmc.job.sections.mesh import DiscretizationSection, MeshSection, SolverSection
+from parqmc.job.sections.outlines import OutlineSection
+from parqmc.job.sections.problem import ExactSection, ProblemSection
+from parqmc.job.sections.quantities import QuantitySection
+from parqmc.job.sections.section import FrozenTable, KeyProblem, blaming, known_key, named
 from parqmc.job.sections.values import Formula
 from parqmc.sampling.distributions import make_distribution
 
 BUILT_IN_QUANTITIES = ("misfit_norm", "state_norm", "control_norm", "cost")
 ACTIVE_SHARE = "active_share"
+_SOLUTION = ("state", "control", "adjoint")
 _NEEDED = ("geometry", "problem", "mesh")
 
 
@@ -96,16 +90,21 @@ class Job(SamplingJob):
             raise InputError(f"{key} is not in the job, or needs a Python function, which is never stored.")
         return self._expressions[key]
 
-    def meaning(self) -> dict[str, Any]:
-        meaning = super().meaning()
+    def canonical_form(self) -> dict[str, Any]:
+        form = super().canonical_form()
         names = Names([*"xyz", *self.parameter_names, *self.definitions, *self.outlines, *self.random_fields])
-        meaning |= {key: formula_meaning(formula, names) for key, formula in written_formulas(self).items()}
+        formulas = {key: formula for key, formula, _ in self._formulas()}
+        for name, quantity in self.quantities.items():
+            key = "value" if quantity.kind == "point" else quantity.kind
+            formulas[f"quantities.{name}.{key}"] = formulas.pop(f"quantities.{name}")
+        formulas |= {f"definitions.{name}": formula for name, formula in self.definitions.items()}
+        form |= {key: canonical_formula(formula, names) for key, formula in formulas.items()}
         for name, digest in self._outline_digests.items():
-            meaning[f"outlines.{name}.file"] = digest
+            form[f"outlines.{name}.file"] = digest
         # Stored samples hold their columns by position.
-        meaning["quantities"], meaning["random_fields"] = list(self.quantities), list(self.random_fields)
-        meaning["discretization.engine"] = self.discretization.chosen_engine
-        return meaning
+        form["quantities"], form["random_fields"] = list(self.quantities), list(self.random_fields)
+        form["discretization.engine"] = self.discretization.chosen_engine
+        return form
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -124,11 +123,8 @@ class Job(SamplingJob):
 
     def _resolve_model(self, origin: Origin) -> None:
         self._check_combinations()
-        self._quantity_names = (
-            *BUILT_IN_QUANTITIES,
-            *[ACTIVE_SHARE] * self.problem.bounded,
-            *self.quantities,
-        )
+        built_in = (*BUILT_IN_QUANTITIES, ACTIVE_SHARE) if self.problem.bounded else BUILT_IN_QUANTITIES
+        self._quantity_names = (*built_in, *self.quantities)
         count = len(self.parameters) + sum(field.terms for field in self.random_fields.values())
         if count > limits.PARAMETERS:
             raise KeyProblem(
@@ -136,9 +132,16 @@ class Job(SamplingJob):
                 f"with their terms the job has {count} parameters, and the limit is {limits.PARAMETERS}. "
                 "Use fewer terms.",
             )
-        fields, outlines = build_random_fields(self), read_outlines(self, origin.files)
-        self._expressions = parse_formulas(self, outlines, fields)
-        check_roles(self)
+        fields = build_random_fields(self.random_fields, self.geometry.box)
+        outlines = read_outlines(self.outlines, origin.files)
+        # A stored job has only the names of its Python functions, and any formula may use a definition.
+        if not any(isinstance(formula, StoredFunction) for formula in self.definitions.values()):
+            with blaming(""):
+                scope = Scope(
+                    self.dimension, tuple(self.parameters), self.definitions, outlines, fields, FUNCTIONS
+                )
+            self._expressions = parse_formulas(self._formulas(), scope)
+        check_roles(self._expressions, self.problem)
         self._outline_digests = {name: content_digest(outline.key) for name, outline in outlines.items()}
         terms = [
             term for field in fields.values() for term in zip(field.parameters, field.importance, strict=True)
@@ -147,6 +150,22 @@ class Job(SamplingJob):
         coefficient = make_distribution("uniform", low=-1, high=1)
         self._distributions |= {name: coefficient for name, _ in terms}
         self._importance += tuple(importance for _, importance in terms)
+
+    def _formulas(self) -> Iterator[WrittenFormula]:
+        """Every formula but the definitions."""
+        normals = tuple(f"n{axis}" for axis in AXES[: self.dimension])
+        yield WrittenFormula("geometry.level_set", self.geometry.level_set)
+        for name in ("source", "target", "dirichlet", "diffusion", "reaction"):
+            yield WrittenFormula(f"problem.{name}", getattr(self.problem, name))
+        yield WrittenFormula("problem.neumann", self.problem.neumann, normals)
+        where = self.problem.neumann_where
+        yield WrittenFormula("problem.neumann_where", 0 if where is None else where, normals)
+        for name, formula in self.exact or ():
+            if formula is not None:
+                yield WrittenFormula(f"exact.{name}", formula)
+        for name, quantity in self.quantities.items():
+            variables = _SOLUTION + normals if quantity.kind == "boundary_integral" else _SOLUTION
+            yield WrittenFormula(f"quantities.{name}", quantity.formula, variables)
 
     def _check_combinations(self) -> None:
         if self.mesh.cells is not None and len(self.mesh.cells) != self.dimension:

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from parqmc.errors import InputError
-from parqmc.fem.footprint import INTERPRETER_BYTES, bytes_per_cell, grid_counts
+from parqmc.fem.footprint import INTERPRETER_BYTES, bytes_per_cell
 from parqmc.job.job import Job
 
 _MOST_CELLS = 2**31 // 4  # vertex numbers of all cells must fit 32-bit indices
@@ -40,21 +40,21 @@ def memory_limits() -> list[int]:
 
 def cell_bytes(job: Job) -> int:
     """What one rank needs for each cell of the job's meshes."""
-    chosen, materials = (
-        job.discretization,
-        (job.expression(f"problem.{key}") for key in ("diffusion", "reaction")),
-    )
+    chosen = job.discretization
+    materials = [job.expression("problem.diffusion"), job.expression("problem.reaction")]
     keeps_quadrature = job.problem.bounded or any(material.constant is None for material in materials)
     return bytes_per_cell(job.dimension, chosen.order, chosen.chosen_engine, keeps_quadrature)
 
 
 def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
     """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh on this level."""
-    key = f"{job.path}: " * bool(job.path) + ("mesh.cells" if job.mesh.cells else "mesh.size")
+    key = "mesh.cells" if job.mesh.cells else "mesh.size"
+    if job.path:
+        key = f"{job.path}: {key}"
     sides = [high - low for low, high in job.geometry.box]
     fixed, each = INTERPRETER_BYTES, cell_bytes(job)
     room = min(max(available - fixed, 0) / each, _MOST_CELLS)
-    cells = _cell_count(job) * 2 ** (job.dimension * level)
+    cells = job.mesh.cell_count(job.geometry.box, level)
     if cells <= room:
         return
     if room < 1:
@@ -65,11 +65,3 @@ def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
     if room == _MOST_CELLS:
         cause = f"are more than the limit of {room:.3g}"
     raise InputError(f"{place}: {cells:.3g} cells {cause}. Use {cure}.")
-
-
-def _cell_count(job: Job) -> float:
-    counts = job.mesh.cells
-    if counts is None:
-        longest = max(high - low for low, high in job.geometry.box)
-        counts = grid_counts(job.geometry.box, max(job.mesh.size or 0, longest * 1e-50))
-    return math.factorial(job.dimension) * math.prod(map(float, counts))

@@ -149,23 +149,21 @@ class SamplingJob(Section):
     def quantity_names(self) -> tuple[str, ...]:
         return self._quantity_names
 
-    def meaning(self) -> dict[str, Any]:
+    def canonical_form(self) -> dict[str, Any]:
         """JSON values by dotted key, equal for two jobs exactly where these ask for the same thing."""
-        meaning = dict(flatten(plain_data(self) | {"parameters": {}}))
+        form = dict(flatten(plain_data(self) | {"parameters": {}}))
         for key in ("tolerance", "relative_tolerance"):
-            meaning = {
-                name: value for name, value in meaning.items() if not name.startswith(f"sampling.{key}.")
-            }
-            meaning[f"sampling.{key}"] = plain_data(getattr(self.sampling, key))
+            form = {name: value for name, value in form.items() if not name.startswith(f"sampling.{key}.")}
+            form[f"sampling.{key}"] = plain_data(getattr(self.sampling, key))
         for name in self.parameters:
             distribution = self._distributions[name]
             numbers = {"distribution": distribution.kind} | distribution.numbers
-            meaning |= flatten(plain_data(numbers), f"parameters.{name}.")
+            form |= flatten(plain_data(numbers), f"parameters.{name}.")
         # Each parameter takes its coordinate of a point by position.
-        meaning["parameters"] = list(self.parameters)
+        form["parameters"] = list(self.parameters)
         if self._vector is not None:
-            meaning["sampling.generating_vector"] = list(self._vector[: len(self._distributions)])
-        return meaning | ({"model": self._model} if self._model else {})
+            form["sampling.generating_vector"] = list(self._vector[: len(self._distributions)])
+        return form | ({"model": self._model} if self._model else {})
 
     def to_json(self) -> str:
         """The job with its defaults and the text of its files. `job_from_json` reads it back."""

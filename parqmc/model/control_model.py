@@ -108,8 +108,8 @@ class ControlModel:
                 tightest = replace(self.solver_settings, tolerance=_TIGHTEST_TOLERANCE)
                 solution = self._optimise(omega, level, system, tightest)
         except SampleError as error:
-            reason = self._explain(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
-            raise SampleError(self._locate(omega, reason)) from None
+            reason = self._penalty_advice(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
+            raise SampleError(self._with_omega(omega, reason)) from None
         return solution
 
     def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
@@ -133,7 +133,7 @@ class ControlModel:
             fields = fields[:, self.mesh(finer).coarse_vertices()]
         return fields
 
-    def _explain(self, error: Indefinite) -> str:
+    def _penalty_advice(self, error: Indefinite) -> str:
         chosen = self.job.discretization
         ghost, nitsche = chosen.ghost_penalty, chosen.nitsche
         return (
@@ -142,7 +142,7 @@ class ControlModel:
             f"or discretization.nitsche from {nitsche:g} to {max(2 * nitsche, 20):g}"
         )
 
-    def _locate(self, omega: np.ndarray, reason: str) -> str:
+    def _with_omega(self, omega: np.ndarray, reason: str) -> str:
         if not len(omega):
             return f"{reason[0].upper() + reason[1:] if reason.startswith('the ') else reason}."
         values = [f"{name}={value:.6g}" for name, value in zip(self.job.parameter_names, omega, strict=True)]

@@ -57,7 +57,7 @@ class Quantities:
         values["control_norm"] = math.sqrt(control_squared)
         values["cost"] = (misfit_squared + self._alpha * control_squared) / 2
         if self._integrals or self._points:
-            values |= self._users(omega, system, np.array([optimum.state, optimum.control]))
+            values |= self._user_quantities(omega, system, np.array([optimum.state, optimum.control]))
         if not math.isfinite(sum(values.values())):
             raise SampleError(OVERFLOW)
         return {name: float(values[name]) for name in self._names}
@@ -68,7 +68,9 @@ class Quantities:
             for chunk in system.quadrature(Region.DOMAIN, state[None])
         )
 
-    def _users(self, omega: np.ndarray, system: CutSystem, coefficients: np.ndarray) -> dict[str, float]:
+    def _user_quantities(
+        self, omega: np.ndarray, system: CutSystem, coefficients: np.ndarray
+    ) -> dict[str, float]:
         values: dict[str, float] = {}
         for region, names, data in self._integrals:
             totals = np.zeros(len(names))

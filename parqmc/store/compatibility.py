@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from parqmc.errors import InputError
-from parqmc.job.reading.loading import job_from_json
+from parqmc.job.loading import job_from_json
 from parqmc.store.hdf5 import Header
 
 _LIBRARIES = ("parqmc", "numpy", "scipy", "numba", "h5py", "mpi4py", "ngsolve", "xfem")
@@ -64,7 +64,7 @@ def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> 
 def require_same_job(folder: Path, stored: Header, new: Header) -> None:
     if stored.job is not None and differences(stored, new):
         # An earlier release did not know the keys that have been added since, so ask what its job means now.
-        meaning = job_from_json(json.dumps(stored.job)).meaning()
+        meaning = job_from_json(json.dumps(stored.job)).canonical_form()
         stored = replace(stored, meaning=json.loads(json.dumps(meaning)) | stored.meaning)
     if differing := differences(stored, new):
         lines = [f"  {key}: was {_show(was)}, is now {_show(now)}" for key, (was, now) in differing.items()]

@@ -6,7 +6,7 @@ from typing import Any
 
 from parqmc.errors import InputError, StoreError
 from parqmc.job.job import SamplingJob
-from parqmc.job.reading.loading import job_from_json
+from parqmc.job.loading import job_from_json
 from parqmc.store.field_moments import FieldSums
 from parqmc.store.folder import holds_campaign, read_contents, read_summary
 from parqmc.store.hdf5 import Snapshot, refuse_newer_format

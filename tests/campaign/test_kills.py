@@ -9,7 +9,7 @@ import pytest
 from benchmarks import soak
 from benchmarks.soak import VICTIMS, live_run, result_bits, run_and_kill
 from parqmc.campaign.run import run_campaign
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 from parqmc.store.reader import open_results
 from tests.campaign.faulty_writes import CHANGES

@@ -8,7 +8,7 @@ import numpy as np
 
 from parqmc.campaign.run import run_campaign
 from parqmc.errors import SampleError
-from parqmc.job.reading.loading import build_sampling_job
+from parqmc.job.loading import build_sampling_job
 from parqmc.job.reading.overrides import apply_overrides
 from parqmc.sampling.model import Sample
 from parqmc.store.listener import Listener

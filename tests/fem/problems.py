@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parqmc.job.reading.loading import build_job
+from parqmc.job.loading import build_job
 from parqmc.job.reading.overrides import apply_overrides
 from parqmc.model.control_model import ControlModel
 

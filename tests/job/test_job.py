@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from parqmc import InputError, build_job
-from parqmc.job.reading.loading import job_from_json
+from parqmc.job.loading import job_from_json
 
 SQUARE = "x,y\n-1,-1\n1,-1\n1,1\n-1,1\n"
 WITH_FILES = """
@@ -85,7 +85,7 @@ def test_a_job_keeps_no_hold_on_the_callers_tables():
 )
 def test_a_job_travels_with_its_files(job_with_files, travel):
     copy = travel(job_with_files)
-    assert copy.meaning() == job_with_files.meaning()
+    assert copy.canonical_form() == job_with_files.canonical_form()
     assert copy.expressions == job_with_files.expressions
     assert copy.generating_vector == (1, 127, 35, 77)
 
@@ -126,7 +126,7 @@ def test_omega_refuses(example, at, message):
     ],
 )
 def test_meaning_ignores_how_a_job_is_written(disc, old, new):
-    assert disc(old, new).meaning() == disc().meaning()
+    assert disc(old, new).canonical_form() == disc().canonical_form()
 
 
 @pytest.mark.parametrize(
@@ -139,14 +139,14 @@ def test_meaning_ignores_how_a_job_is_written(disc, old, new):
     ],
 )
 def test_meaning_differs_at_the_key_that_changed(disc, key, value):
-    before, after = disc().meaning(), disc().replace({key: value}).meaning()
+    before, after = disc().canonical_form(), disc().replace({key: value}).canonical_form()
     assert [name for name in before if before[name] != after[name]] == [key]
 
 
 def test_meaning_follows_an_outlines_points_and_not_its_file(disc, tmp_path):
     def meaning(name, text):
         (tmp_path / name).write_text(text)
-        return disc(more=f'[outlines]\npart = "{name}"').meaning()
+        return disc(more=f'[outlines]\npart = "{name}"').canonical_form()
 
     assert meaning("a.csv", SQUARE) == meaning("b.csv", SQUARE.replace(",", ";"))
     assert meaning("a.csv", SQUARE) != meaning("a.csv", SQUARE.replace("\n1,1", "\n1,1.1"))

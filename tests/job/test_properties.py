@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parqmc import InputError, load_job
-from parqmc.job.reading.loading import job_from_json
+from parqmc.job.loading import job_from_json
 from parqmc.job.schema import job_schema
 
 GASKET = Path(__file__).parents[2] / "jobs" / "gasket.toml"
@@ -46,7 +46,7 @@ def read_or_refuse(path, overrides=()):
             stored = job_from_json(job.to_json())
         except InputError as error:
             pytest.fail(f"a job that was accepted cannot be read back: {error}")
-        assert json.dumps(stored.meaning(), allow_nan=False) == json.dumps(job.meaning())
+        assert json.dumps(stored.canonical_form(), allow_nan=False) == json.dumps(job.canonical_form())
 
 
 @pytest.fixture(scope="module")

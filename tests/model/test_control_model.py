@@ -141,15 +141,32 @@ def test_users_quantities_have_their_closed_forms(dimension):
     assert {name: quantities[name] for name in expected} == pytest.approx(expected, rel=1e-10)
 
 
-def test_users_quantities_see_the_clipped_control_and_the_adjoint():
+def test_users_quantities_see_the_clipped_control():
     quantities = solution_of(
         2,
         {"problem.target": "5*x", "problem.control_bounds": [-0.2, 0.3]},
         {"quantities.effort": {"integral": "control^2"}},
-        {"quantities.again": {"integral": "clip(-adjoint / 0.1, -0.2, 0.3)^2"}},
     ).quantities
     assert quantities["active_share"] > 0.3
-    assert [quantities["effort"], quantities["again"]] == pytest.approx([quantities["control_norm"] ** 2] * 2)
+    assert quantities["effort"] == pytest.approx(quantities["control_norm"] ** 2)
+
+
+def test_the_adjoint_is_the_derivative_of_the_cost_by_the_source():
+    """The optimal cost changes by ∫ p·w for a further source w, whether or not bounds are active."""
+
+    def quantities(strength):
+        return solution_of(
+            2,
+            {"problem.target": "5*x", "problem.control_bounds": [-0.2, 0.3]},
+            {
+                "problem.source": f"{strength} * (1 + x)",
+                "quantities.slope": {"integral": "adjoint * (1 + x)"},
+            },
+        ).quantities
+
+    slope = (quantities(1e-3)["cost"] - quantities(-1e-3)["cost"]) / 2e-3
+    assert abs(slope) > 0.01
+    assert quantities(0)["slope"] == pytest.approx(slope, rel=1e-5)
 
 
 def test_a_point_outside_the_domain_is_an_error():

@@ -120,7 +120,7 @@ def test_the_job_on_the_page_is_the_job(opened, campaign):
     page = opened("disc")
     copied = parqmc.build_job(tomllib.loads(page.inner_text("#job pre")))
     assert f"parqmc {parqmc.__version__}" in page.inner_text("#job")
-    assert copied.meaning() == parqmc.open_results(campaign("disc")).job.meaning()
+    assert copied.canonical_form() == parqmc.open_results(campaign("disc")).job.canonical_form()
 
 
 def test_skipped_samples_are_flagged_beside_the_estimate(opened):

@@ -14,7 +14,7 @@ import pytest
 
 from benchmarks.soak import JOB, result_bits, wait_until
 from parqmc.campaign.run import run_campaign
-from parqmc.job.reading.loading import load_job
+from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 from parqmc.store.reader import current_summary, open_results
 

@@ -74,6 +74,6 @@ def test_a_killed_campaign_of_format_1_still_carries_on_and_reports(cli, tmp_pat
 
 def test_a_key_that_a_later_release_adds_does_not_block_a_campaign(tmp_path, monkeypatch):
     run_toy(tmp_path)
-    meaning = SamplingJob.meaning
-    monkeypatch.setattr(SamplingJob, "meaning", lambda job: meaning(job) | {"sampling.novelty": False})
+    meaning = SamplingJob.canonical_form
+    monkeypatch.setattr(SamplingJob, "canonical_form", lambda job: meaning(job) | {"sampling.novelty": False})
     assert run_toy(tmp_path, {"sampling.points": 32}).summary["computed_this_run"] == 64

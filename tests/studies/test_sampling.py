@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from parqmc.errors import InputError
-from parqmc.job.reading.loading import build_sampling_job
+from parqmc.job.loading import build_sampling_job
 from parqmc.model.control_model import ControlModel
 from parqmc.report.plots.sampling_rates import rates_figure
 from parqmc.studies.sampling import measure_errors, point_sets, rule_jobs

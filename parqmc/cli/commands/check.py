@@ -37,7 +37,7 @@ def command(
     """
     from parqmc.cli.progress import Progress
     from parqmc.jit.decorators import announcing_compilation
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
     from parqmc.studies.check.findings import check_job
 
     job = load_job(job_file, overrides)

@@ -66,7 +66,7 @@ def _run(
     from parqmc.campaign.parallel.communicator import share_from_first_rank
     from parqmc.campaign.run import run_campaign
     from parqmc.jit.decorators import announcing_compilation
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
     from parqmc.model.control_model import ControlModel
 
     def load() -> ControlModel:

@@ -39,7 +39,7 @@ def command(
     parqmc slurm job.toml --nodes 2 --time 4h > job.sbatch
     """
     from parqmc.job.command_lines import set_options
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
 
     if site == Site.ARIS and account is None:
         raise InputError("ARIS takes no job without a project to charge. Name yours with --account.")

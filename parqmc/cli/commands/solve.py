@@ -49,7 +49,7 @@ def command(
     """Solve one sample, by default at the parameters' medians."""
     from parqmc.cli.progress import Progress
     from parqmc.jit.decorators import announcing_compilation
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
     from parqmc.model.control_model import ControlModel
 
     job = load_job(job_file, overrides)

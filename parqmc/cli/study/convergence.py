@@ -43,7 +43,7 @@ def command(
     """
     from parqmc.cli.progress import Progress
     from parqmc.jit.decorators import announcing_compilation
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
     from parqmc.model.control_model import ControlModel
     from parqmc.studies.convergence import study_convergence
 

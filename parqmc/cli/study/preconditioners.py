@@ -55,7 +55,7 @@ def command(
     """
     from parqmc.cli.progress import Progress
     from parqmc.jit.decorators import announcing_compilation
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
     from parqmc.studies.preconditioners import study_preconditioners
 
     job = load_job(job_file, overrides)

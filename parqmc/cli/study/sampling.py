@@ -56,7 +56,7 @@ def command(
     """
     from parqmc.campaign.parallel.communicator import share_from_first_rank
     from parqmc.jit.decorators import announcing_compilation
-    from parqmc.job.reading.loading import load_job
+    from parqmc.job.loading import load_job
     from parqmc.studies.sampling import rule_jobs
 
     def load() -> tuple["Job", dict[str, "SamplingJob"]]:

@@ -1,1 +1,1 @@
-"""From a file, a dictionary or `--set` to a job."""
+"""The text of a job file and of `--set`, and the messages about their faults."""

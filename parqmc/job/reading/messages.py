@@ -26,8 +26,8 @@ def explain(error: ValidationError, root: type[Section], path: Path | None, chan
     lines = []
     for fault in error.errors(include_url=False):
         key, cause = _describe(fault, root)
-        by_hand = key and any(_overlap(key, other) for other in changed)
-        place = [str(path or ""), f"{key} (as overridden)" if by_hand else key]
+        overridden = key and any(_overlap(key, other) for other in changed)
+        place = [str(path or ""), f"{key} (as overridden)" if overridden else key]
         lines.append(": ".join(filter(None, [*place, cause])))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"... and {len(lines) - _MOST_LINES + 1} more."]
@@ -48,9 +48,9 @@ def _describe(fault: Any, root: type[Section]) -> tuple[str, str]:
         names.append(raised.key)
     key = ".".join(names)
     if isinstance(raised, UnknownKey):
-        homes = list(_homes(raised.key, root))
-        if homes and len(names) <= 2:
-            return key, f"unknown key here. It belongs {' or '.join(homes)}."
+        places = list(_tables_with(raised.key, root))
+        if places and len(names) <= 2:
+            return key, f"unknown key here. It belongs {' or '.join(places)}."
     if raised is not None:
         return key, f"{items}{raised}"
     if fault["type"] == "missing":
@@ -62,7 +62,7 @@ def _describe(fault: Any, root: type[Section]) -> tuple[str, str]:
     return key, f"{items}{fault['msg']}."
 
 
-def _homes(key: str, root: type[Section]) -> Iterator[str]:
+def _tables_with(key: str, root: type[Section]) -> Iterator[str]:
     """The places where a key would be known."""
     for name, field in root.model_fields.items():
         kinds = get_args(field.annotation) or (field.annotation,)

@@ -21,14 +21,14 @@ _BAD_ESCAPE = re.compile(r'"(?:[^"\\\n]|\\[btnfr"\\])*+\\')
 
 
 def read_toml(text: str) -> dict[str, Any]:
-    """The tables of a TOML text. What has only one possible meaning is mended, and the rest is an error."""
+    """The tables of a TOML text. A slip with one possible meaning is corrected; others are errors."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         return _parse(text)
     except tomllib.TOMLDecodeError:
-        mended = _PIECE.sub(_mend, text)
+        normalized = _PIECE.sub(_normalize, text)
     try:
-        return _parse(mended)
+        return _parse(normalized)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text)) from None
 
@@ -47,7 +47,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError("a number has thousands of digits. Shorten it.") from None
 
 
-def _mend(piece: re.Match[str]) -> str:
+def _normalize(piece: re.Match[str]) -> str:
     """Outside strings and comments: curly quotes, odd spaces, a last comma, −3, .5, True, ω1 as a key."""
     if piece["kept"] is not None:
         return piece["kept"]

@@ -145,6 +145,8 @@ def _check_order(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+AXIS_COUNT = Field(json_schema_extra={"minItems": 2, "maxItems": 3})
+"""Marks a list with one item for each axis."""
 Number = Annotated[float, BeforeValidator(to_finite)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(to_finite)]
 NotNegative = Annotated[float, Field(ge=0), BeforeValidator(to_finite)]

@@ -126,7 +126,7 @@ def _unused_parameters(job: Job) -> Iterator[str]:
 
 
 def _short_expansions(job: Job) -> Iterator[str]:
-    for name, random_field in build_random_fields(job).items():
+    for name, random_field in build_random_fields(job.random_fields, job.geometry.box).items():
         if random_field.captured_variance < _LEAST_CAPTURED_VARIANCE:
             yield (
                 f"random_fields.{name}: its {len(random_field.parameters)} terms hold only "

@@ -15,7 +15,10 @@ def test_alone_it_lists_every_example_with_a_line_about_it(cli, root):
 @pytest.mark.parametrize("name", list_examples())
 def test_a_copy_is_the_same_job_and_needs_nothing_else(cli, example, name):
     cli("new", name, "mes pièces/job.toml")
-    assert load_job("mes pièces/job.toml", {"name": "a"}).meaning() == example(name, {"name": "a"}).meaning()
+    assert (
+        load_job("mes pièces/job.toml", {"name": "a"}).canonical_form()
+        == example(name, {"name": "a"}).canonical_form()
+    )
 
 
 def test_the_file_is_named_after_the_example_by_default(cli, tmp_path):

@@ -40,7 +40,7 @@ def read(tmp_path):
         job = load_job(path)
         # The formulas are compared as parsed, since their texts may differ.
         plain = job.replace({"parameters": {}, "geometry.level_set": "x"})
-        return plain.meaning(), job.distributions, job.expression("geometry.level_set")
+        return plain.canonical_form(), job.distributions, job.expression("geometry.level_set")
 
     return load
 

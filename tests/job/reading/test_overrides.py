@@ -21,7 +21,7 @@ import pytest
     ],
 )
 def test_values_are_toml_or_else_text(disc, text, key, value):
-    assert disc(overrides=[text]).meaning()[key] == value
+    assert disc(overrides=[text]).canonical_form()[key] == value
 
 
 def test_the_last_value_wins(disc):
@@ -74,7 +74,7 @@ def test_changes_from_python_are_recorded_as_a_command_line_would_make_them(disc
         "sampling.seed": None,
     }
     job = disc(overrides=changes).replace({"solver.method": "direct"})
-    assert disc(overrides=job.overrides).meaning() == job.meaning()
+    assert disc(overrides=job.overrides).canonical_form() == job.canonical_form()
 
 
 def test_a_job_with_a_function_no_longer_claims_to_be_its_file(disc):
