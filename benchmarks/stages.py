@@ -24,7 +24,7 @@ _STAGES: dict[str, list[tuple[Any, str]]] = {
     "Sorting cells, numbering unknowns": [(CutMesh, "__init__"), (engine, "number_unknowns")],
     "Cutting cells": [(CutMesh, "_split")],
     "Data at quadrature points": [(Integrals, "loads"), (Integrals, "on_boundary")],
-    "Forms on whole cells": [(forms, "add_whole_cells")],
+    "Forms on whole cells": [(forms, "add_inside_cells")],
     "Forms on cut cells": [(forms, "add_pieces"), (forms, "add_boundary"), (forms, "add_ghost_penalty")],
     "Gathering rows": [(engine, "gather"), (linear, "shifted_rows")],
     "Galerkin products": [(preconditioners, "coarsen"), (preconditioners, "galerkin")],

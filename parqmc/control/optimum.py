@@ -42,7 +42,7 @@ def _solve_directly(problem: ControlProblem, settings: SolverSettings) -> Optimu
 
 def _require_stable(problem: ControlProblem, settings: SolverSettings) -> None:
     """Weak penalties give modes of negative energy on the cut cells. Multigrid meets them by itself."""
-    interface = problem.hierarchy.interface
+    interface = problem.hierarchy.cut_dofs
     isolated = _FEW_MODES + int(interface.sum()) // _UNKNOWNS_PER_MODE if settings.proven_penalties else 0
     with suppress(NotConverged):
         factorise(shifted_rows(problem.pencil, problem.shift), interface, unstable_modes=isolated)

@@ -1,1 +1,1 @@
-"""The mesh hierarchy, and two engines that each turn a shape into a cut system."""
+"""Cut finite elements: two engines that each turn a shape into a linear system."""

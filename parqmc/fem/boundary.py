@@ -1,4 +1,4 @@
-"""Conditions on the boundary that mean what they say, although its points carry rounding errors."""
+"""Comparisons in boundary conditions that tolerate the rounding errors in points and normals."""
 
 import numpy as np
 
@@ -8,23 +8,23 @@ from parqmc.formula.names import AXES
 from parqmc.mesh.mesh import Box
 
 # Of the box, and of a unit normal: a little more than rounding and the snapping of zeros can move them.
-_POINT_DOUBT = 1e-12
-_NORMAL_DOUBT = 1e-10
+_POINT_TOLERANCE = 1e-12
+_NORMAL_TOLERANCE = 1e-10
 
 
-def steadied(condition: Expression, box: Box) -> Expression:
+def with_tolerance(condition: Expression, box: Box) -> Expression:
     """The condition with two sides taken as equal if a tiny change of the point or normal could make them so.
 
     Then `x >= 1` holds on all of an edge at x = 1, and `nx > 0` on none of an edge along the x axis.
     """
     ends = np.array(box, float)
-    step = max(_POINT_DOUBT * np.ptp(ends, axis=1).max(), 1e-14 * np.abs(ends).max())
-    steps = dict.fromkeys(AXES, step) | dict.fromkeys(NORMALS, _NORMAL_DOUBT)
+    step = max(_POINT_TOLERANCE * np.ptp(ends, axis=1).max(), 1e-14 * np.abs(ends).max())
+    steps = dict.fromkeys(AXES, step) | dict.fromkeys(NORMALS, _NORMAL_TOLERANCE)
     comparisons = {node for node in walk([condition]) if node.op in ("lt", "le")}
     new: dict[Expression, Expression] = {}
     for node in walk([condition], comparisons):
         if node in comparisons:
-            new[node] = _steady_comparison(node, steps)
+            new[node] = _tolerant_comparison(node, steps)
         elif node.args and node.op != "external":
             new[node] = apply(node.op, *(new[argument] for argument in node.args))
         else:
@@ -32,15 +32,15 @@ def steadied(condition: Expression, box: Box) -> Expression:
     return new[condition]
 
 
-def _steady_comparison(comparison: Expression, steps: dict[str, float]) -> Expression:
+def _tolerant_comparison(comparison: Expression, steps: dict[str, float]) -> Expression:
     gap = comparison.args[0] - comparison.args[1]
     used = {name: step for name, step in steps.items() if name in gap.variables}
     if not used:
         return comparison
-    doubt = sum((_change(gap, name, step) for name, step in used.items()), number(0))
+    tolerance = sum((_change(gap, name, step) for name, step in used.items()), number(0))
     margin = _margin(gap, max(used.values()), depth=4)
     tie_holds = margin < 0 if margin else comparison.op == "le"
-    return apply(comparison.op, gap, doubt if tie_holds else -doubt)
+    return apply(comparison.op, gap, tolerance if tie_holds else -tolerance)
 
 
 def _margin(node: Expression, step: float, depth: int) -> float:

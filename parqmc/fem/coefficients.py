@@ -11,7 +11,7 @@ from parqmc.formula.program import Program
 from parqmc.mesh.mesh import Mesh
 
 # No axis, diagonal or other line that a formula is likely to be singular on has this direction.
-_HAIR_DIRECTION = np.array([0.7548776662, 0.5698402910, 0.3247179572])
+_OFFSET_DIRECTION = np.array([0.7548776662, 0.5698402910, 0.3247179572])
 
 
 class Data:
@@ -28,27 +28,27 @@ class Data:
         self.random = any(formula.variables.intersection(parameters) for formula in formulas.values())
         self.program = Program(list(formulas.values()), parameters, (*AXES[: mesh.dimension], *inputs))
         self._dimension = mesh.dimension
-        breadth = max(1e-8 * mesh.mean_size, 1e-14 * np.abs(mesh.box).max())
-        self.hair = np.zeros((mesh.dimension + len(inputs), 1))
-        self.hair[: mesh.dimension, 0] = breadth * _HAIR_DIRECTION[: mesh.dimension]
+        distance = max(1e-8 * mesh.mean_size, 1e-14 * np.abs(mesh.box).max())
+        self.offset = np.zeros((mesh.dimension + len(inputs), 1))
+        self.offset[: mesh.dimension, 0] = distance * _OFFSET_DIRECTION[: mesh.dimension]
 
     def __call__(self, inputs: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """The values (formulas, points) for inputs (coordinates and further inputs, points)."""
         values = self.program(inputs, omega)
         if not np.isfinite(values).all():
-            self.mend(values, inputs, omega)
+            self.replace_nonfinite(values, inputs, omega)
         return values
 
-    def mend(self, values: np.ndarray, inputs: np.ndarray, omega: np.ndarray) -> None:
-        """Replace what is not finite, such as 0/0, by the value a hair's breadth to either side."""
+    def replace_nonfinite(self, values: np.ndarray, inputs: np.ndarray, omega: np.ndarray) -> None:
+        """Replace what is not finite, such as 0/0, by the value a tiny offset to either side."""
         rows, columns = np.divmod(np.flatnonzero(~np.isfinite(values)), values.shape[1])
-        for hair in (self.hair, -self.hair):
-            nearby = self.program(inputs.take(columns, axis=1) + hair, omega)[rows, np.arange(len(rows))]
+        for offset in (self.offset, -self.offset):
+            nearby = self.program(inputs.take(columns, axis=1) + offset, omega)[rows, np.arange(len(rows))]
             values[rows, columns] = nearby
-            unmended = ~np.isfinite(nearby)
-            if not unmended.any():
+            remaining = ~np.isfinite(nearby)
+            if not remaining.any():
                 return
-            rows, columns = rows[unmended], columns[unmended]
+            rows, columns = rows[remaining], columns[remaining]
         raise SampleError(
             f"{self.keys[rows[0]]} is not finite at {describe_point(inputs[: self._dimension, columns[0]])}, "
             "nor a hair's breadth away. Look for a root or logarithm of a negative number, a division "

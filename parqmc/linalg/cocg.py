@@ -1,6 +1,7 @@
 """Conjugate gradients with the unconjugated product (COCG), for the complex symmetric K + i·shift·M.
 
 With no shift and a real right-hand side, this is the ordinary preconditioned method.
+See van der Vorst and Melissen (1990).
 """
 
 import numpy as np
@@ -39,7 +40,7 @@ def cocg(
         if iteration < limit:
             apply_cycle(cycle)
             rho = _dot(residual, preconditioned)
-            _turn(_divide(rho, previous), preconditioned, direction)
+            _update_direction(_divide(rho, previous), preconditioned, direction)
             curvature, energy = _multiply(pencil, shift, direction, product)
             if energy < 0:
                 return NEGATIVE_ENERGY
@@ -61,16 +62,16 @@ def _multiply(pencil: Pencil, shift: float, x: np.ndarray, product: np.ndarray) 
     """product = (K + i·shift·M)·x. Returns xᵀ·product, and the energy xᴴ(K + shift·M)·x."""
     curvature, energies = 0j, both(0.0)
     for row in range(len(product)):
-        stiff = heavy = both(0.0)
+        K_x = M_x = both(0.0)
         entry, end = pencil.starts[row], pencil.starts[row + 1]
         while entry < end:
             value = load(x, pencil.columns[entry])
-            stiff += pencil.K[entry] * value
-            heavy += pencil.M[entry] * value
+            K_x += pencil.K[entry] * value
+            M_x += pencil.M[entry] * value
             entry = Index(entry + 1)
-        K, M = to_complex(stiff), to_complex(shift * heavy)
+        K, M = to_complex(K_x), to_complex(shift * M_x)
         product[row] = result = complex(K.real - M.imag, K.imag + M.real)
-        curvature, energies = curvature + x[row] * result, energies + load(x, row) * (stiff + shift * heavy)
+        curvature, energies = curvature + x[row] * result, energies + load(x, row) * (K_x + shift * M_x)
     return curvature, total(energies)
 
 
@@ -84,7 +85,7 @@ def _dot(x: np.ndarray, y: np.ndarray) -> complex:
 
 
 @reduction_kernel
-def _turn(beta: complex, preconditioned: np.ndarray, direction: np.ndarray) -> None:
+def _update_direction(beta: complex, preconditioned: np.ndarray, direction: np.ndarray) -> None:
     for i in range(len(direction)):
         direction[i] = preconditioned[i] + beta * direction[i]
 

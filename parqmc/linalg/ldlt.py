@@ -43,7 +43,7 @@ def unfactorised(rows: np.ndarray) -> Block:
 
 
 def factorise(
-    A: Rows, members: np.ndarray, budget: float = np.inf, tip: int = 0, unstable_modes: int = 0
+    A: Rows, members: np.ndarray, budget: float = np.inf, ordering_start: int = 0, unstable_modes: int = 0
 ) -> Block | None:
     """Factorise A on the unknowns in this mask; None if that takes more than `budget` products of tiles.
 
@@ -52,7 +52,7 @@ def factorise(
     size = np.count_nonzero(members)
     rows, places = np.empty(size, Index), np.empty(len(members), Index)
     starts = np.zeros(-(-size // TILE) + 1, np.int64)
-    products, widest = _order(A, members, tip, rows, places, starts)
+    products, widest = _order(A, members, ordering_start, rows, places, starts)
     if products > budget:
         return None
     block = Block(rows, starts, empty_tiles(int(starts[-1]) // AREA))
@@ -66,9 +66,14 @@ def factorise(
 
 @kernel
 def _order(
-    A: Rows, members: np.ndarray, tip: int, rows: np.ndarray, places: np.ndarray, starts: np.ndarray
+    A: Rows,
+    members: np.ndarray,
+    ordering_start: int,
+    rows: np.ndarray,
+    places: np.ndarray,
+    starts: np.ndarray,
 ) -> tuple[int, int]:
-    """Search breadth first from the tip, numbering down. Returns the products needed, and the widest row.
+    """Search breadth first from the start, numbering down. Returns the products needed, and the widest row.
 
     Rows outside the block get the place len(rows), which is right of every diagonal.
     """
@@ -77,7 +82,7 @@ def _order(
         places[row] = size + members[row]
     head = tail = size
     for trial in range(-1, len(members)):
-        seed = tip if trial < 0 else trial
+        seed = ordering_start if trial < 0 else trial
         if places[seed] > size:
             tail -= 1
             rows[tail], places[seed] = seed, tail
@@ -154,14 +159,14 @@ def _copy_rows(A: Rows, places: np.ndarray, rows: np.ndarray, i: int, width: int
 
 
 @inline_kernel
-def put(parts: np.ndarray, i: int, value: complex) -> None:
+def put_entry(parts: np.ndarray, i: int, value: complex) -> None:
     """Write one entry of a vector that is stored in groups."""
     place = np.uint64(i + i // TILE * TILE)
     parts[place], parts[place + np.uint64(TILE)] = value.real, value.imag
 
 
 @inline_kernel
-def get(parts: np.ndarray, i: int) -> complex:
+def get_entry(parts: np.ndarray, i: int) -> complex:
     place = np.uint64(i + i // TILE * TILE)
     return complex(parts[place], parts[place + np.uint64(TILE)])
 
@@ -171,7 +176,7 @@ def solve_in_place(block: Block, parts: np.ndarray) -> None:
     """z ← (L·D·Lᵀ)⁻¹ z, in the block's own order."""
     count, tiles = len(block.starts) - 1, block.tiles
     for i in range(len(block.rows), TILE * count):
-        put(parts, i, 0j)
+        put_entry(parts, i, 0j)
     for i in range(count):
         start, width = _row(block, i)
         subtract_transposed(tiles, start, width, parts, GROUP * (i - width))

@@ -5,6 +5,8 @@ equation. With σ the shift and M_I the mass matrix of the rest of the domain, i
 
     ( σM    K    ) ( Re z )   ( Im rhs )
     ( K   −σM_I  ) ( Im z ) = ( Re rhs )
+
+See Paige and Saunders (1975).
 """
 
 import numpy as np
@@ -73,15 +75,15 @@ def _multiply(
     pencil: Pencil, free_mass: np.ndarray, shift: float, x: np.ndarray, product: np.ndarray
 ) -> None:
     for row in range(len(product)):
-        stiff = heavy = free = both(0.0)
+        K_x = M_x = free_x = both(0.0)
         for entry in range(pencil.starts[row], pencil.starts[row + 1]):
             value = load(x, pencil.columns[entry])
-            stiff += pencil.K[entry] * value
-            heavy += pencil.M[entry] * value
-            free += free_mass[entry] * value
-        K = to_complex(stiff)
+            K_x += pencil.K[entry] * value
+            M_x += pencil.M[entry] * value
+            free_x += free_mass[entry] * value
+        K = to_complex(K_x)
         product[row] = complex(
-            shift * to_complex(heavy).real + K.imag, K.real - shift * to_complex(free).imag
+            shift * to_complex(M_x).real + K.imag, K.real - shift * to_complex(free_x).imag
         )
 
 

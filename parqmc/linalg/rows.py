@@ -28,18 +28,18 @@ class Rows(NamedTuple):
     """D⁻¹"""
 
 
-def empty_rows(size: int, room: int) -> Rows:
+def empty_rows(size: int, capacity: int) -> Rows:
     """Only the pages that get written take memory."""
     return Rows(
         np.empty(size + 1, Index),
         np.empty(size, Index),
-        np.empty(room, Index),
-        np.empty(room),
+        np.empty(capacity, Index),
+        np.empty(capacity),
         np.empty(size),
     )
 
 
-def finished(A: Rows) -> Rows:
+def trimmed(A: Rows) -> Rows:
     """The rows without their spare room."""
     if not _is_positive(A.inverse):
         raise Indefinite("a diagonal entry is not positive")
@@ -55,7 +55,7 @@ def shifted_rows(pencil: Pencil, shift: float, lump: bool = False) -> Rows:
     A = empty_rows(size, len(pencil.K) + 2 * size + 1)
     if not _add(pencil, shift, lump, A):
         _add(pencil, shift, False, A)
-    return finished(A)
+    return trimmed(A)
 
 
 @kernel
@@ -151,7 +151,7 @@ def backward(A: Rows, b: np.ndarray, x: np.ndarray) -> None:
 
 @inline_kernel
 def row_residual(A: Rows, row: int, b: np.ndarray, x: np.ndarray) -> Any:
-    """(b − A·x)[row]. Rows on the interface are long, so four sums run side by side."""
+    """(b − A·x)[row]. Rows of cut dofs are long, so four sums run side by side."""
     entry, end = np.uint64(A.starts[row]), np.uint64(A.starts[Index(row + 1)])
     first, second, third, fourth = load(b, row), both(0.0), both(0.0), both(0.0)
     while entry + np.uint64(4) <= end:

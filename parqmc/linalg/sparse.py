@@ -25,12 +25,12 @@ class Hierarchy(NamedTuple):
 
     nodes: np.ndarray
     """Each unknown's node in the finest background space (int32)."""
-    interface: np.ndarray
+    cut_dofs: np.ndarray
     """Whether each unknown belongs to a cut cell (bool)."""
     parents: tuple[np.ndarray, ...]
     """From the finest space down, an int32 array (nodes, 2) each: a node's value is the mean of these two
     nodes of the next coarser space. A node of both spaces names itself twice; (−1, −1) gets nothing."""
-    tip: int = 0
+    ordering_start: int = 0
     """An unknown at one end of the domain's longest extent. Numbered from there, the band is narrowest."""
 
 

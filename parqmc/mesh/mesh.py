@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parqmc.mesh.refinement import refine, renumber
 
@@ -18,14 +19,14 @@ Box = Sequence[Sequence[float]] | np.ndarray
 class Mesh:
     """A background mesh that knows how it sits in the coarser ones."""
 
-    box: np.ndarray
+    box: NDArray[np.float64]
     """(dim, 2)"""
-    points: np.ndarray
+    points: NDArray[np.float64]
     """(dim, vertices)"""
-    cells: np.ndarray
-    """(cells, dim + 1) int32. Each row rises, so cells have no fixed orientation."""
-    parents: tuple[np.ndarray, ...]
-    """As `Hierarchy.parents`."""
+    cells: NDArray[np.int32]
+    """(cells, dim + 1). Each row rises, so cells have no fixed orientation."""
+    parents: tuple[NDArray[np.int32], ...]
+    """From this mesh down, (vertices, 2) each: the two vertices of the next coarser that a vertex bisects."""
     grid: tuple[int, ...] | None = None
     """Rectangles along each axis, if this is a grid."""
 
@@ -88,24 +89,34 @@ class Mesh:
         `among`, a mask of cells, limits the search: a point on a shared facet then finds the wanted side.
         """
         count = points.shape[1]
+        # A point's depth in a cell is its least barycentric coordinate; the deepest cell wins.
         found, depth = np.full(count, -1), np.full(count, -1e-9)
         coordinates = np.zeros((count, self.dimension + 1))
-        for cells in self._candidates(points).T:
-            offsets = (points - self.points[:, self.cells[cells, 0]]).T
+        for asked, cells in self._grid_candidates(points) if self.grid else self._candidates(points):
+            offsets = (points[:, asked] - self.points[:, self.cells[cells, 0]]).T
             trial = np.einsum("nad,nd->na", self.gradients(cells), offsets)
             trial[:, 0] += 1
-            better = trial.min(axis=1) > depth
+            better = trial.min(axis=1) > depth[asked]
             if among is not None:
                 better &= among[cells]
-            found[better], coordinates[better] = cells[better], trial[better]
-            depth[better] = trial[better].min(axis=1)
+            improved = asked[better]
+            found[improved], coordinates[improved] = cells[better], trial[better]
+            depth[improved] = trial[better].min(axis=1)
         return found, coordinates
 
-    def _candidates(self, points: np.ndarray) -> np.ndarray:
-        """(points, candidates): cells among which are all that hold the point."""
-        if not self.grid:
-            nearest = min(len(self.cells), 16 * (self.dimension - 1) ** 2)
-            return self._centres.query(points.T, k=list(range(1, nearest + 1)))[1]
+    def _candidates(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Rounds of (point numbers, one cell for each). Each point meets every cell that holds it."""
+        finite = np.flatnonzero(np.isfinite(points).all(axis=0))
+        for cells, centres, radius in self._size_classes:
+            counts = centres.query_ball_point(points.T[finite], radius, return_length=True)
+            if counts.any():
+                near, counts = finite[counts > 0], counts[counts > 0]
+                nearest = centres.query(points.T[near], k=np.arange(1, counts.max() + 1))[1]
+                for rank, column in enumerate(nearest.T):
+                    yield near[counts > rank], cells[column[counts > rank]]
+
+    def _grid_candidates(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The same on a grid: the cells of the rectangles that each point lies in or touches."""
         counts = np.array(self.grid)
         position = (points.T - self.box[:, 0]) / (self.box[:, 1] - self.box[:, 0]) * counts
         nudges = np.array(list(itertools.product([-1e-9, 1e-9], repeat=self.dimension)))
@@ -113,14 +124,20 @@ class Mesh:
         rectangles = index @ np.cumprod([1, *counts[:-1]])
         if (rectangles == rectangles[:, :1]).all():
             rectangles = rectangles[:, :1]
-        cells = rectangles[:, :, None] * self.distinct_cells + np.arange(self.distinct_cells)
-        return cells.reshape(len(cells), cells.shape[1] * cells.shape[2])
+        for rectangle, simplex in itertools.product(rectangles.T, range(self.distinct_cells)):
+            yield np.arange(len(rectangle)), rectangle * self.distinct_cells + simplex
 
     @cached_property
-    def _centres(self) -> Any:
+    def _size_classes(self) -> list[tuple[np.ndarray, Any, float]]:
+        """Cells of like size, a tree of their centres, and a radius about its centre that holds each cell."""
         from scipy.spatial import KDTree
 
-        return KDTree(self.points.T[self.cells].mean(axis=1))
+        corners = self.points.T[self.cells]
+        centres = corners.mean(axis=1)
+        radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) * (1 + 1e-6)
+        octaves = np.floor(np.log2(radii))
+        classes = [np.flatnonzero(octaves == octave) for octave in np.unique(octaves)]
+        return [(cells, KDTree(centres[cells]), radii[cells].max()) for cells in classes]
 
 
 def grid_mesh(box: Box, cells: Sequence[int]) -> Mesh:

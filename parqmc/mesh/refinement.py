@@ -41,6 +41,7 @@ def renumber(points: np.ndarray, cells: np.ndarray, size: float) -> tuple[np.nda
     Returns the points, the cells and the old number of each vertex.
     """
     position = (points - points.min(axis=1, keepdims=True)) / size
+    # The odd offset keeps vertices of a regular mesh off the borders between rows, where rounding decides.
     order = np.lexsort([np.round(position[0], 6), *np.floor(position[1:] + 0.123)])
     number = np.empty(len(order), np.int32)
     number[order] = np.arange(len(order))

@@ -10,7 +10,7 @@ from parqmc.availability import require, require_netgen
 from parqmc.control.optimum import find_optimum
 from parqmc.control.problem import ControlProblem
 from parqmc.errors import SampleError
-from parqmc.fem.boundary import steadied
+from parqmc.fem.boundary import with_tolerance
 from parqmc.fem.footprint import INTERPRETER_BYTES
 from parqmc.fem.problem import Discretization, Problem
 from parqmc.fem.system import CutSystem, Engine
@@ -153,7 +153,7 @@ class ControlModel:
 def problem_of(job: Job) -> Problem:
     names = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
     data = {name: job.expression(f"problem.{name}") for name in names}
-    data["neumann_where"] = steadied(data["neumann_where"], job.geometry.box)
+    data["neumann_where"] = with_tolerance(data["neumann_where"], job.geometry.box)
     level_set = job.expression("geometry.level_set")
     return Problem(job.parameter_names, level_set, clip_to_box=job.geometry.clip_to_box, **data)
 

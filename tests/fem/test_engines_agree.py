@@ -22,7 +22,7 @@ def assert_engines_agree(dimension, changes, samples=3, seed=0):
         assert_same_system(first, second, ROUNDING)
         assert first.target_squared == pytest.approx(second.target_squared, rel=ROUNDING)
         assert_array_equal(first.hierarchy.nodes, second.hierarchy.nodes)
-        assert_array_equal(first.hierarchy.interface, second.hierarchy.interface)
+        assert_array_equal(first.hierarchy.cut_dofs, second.hierarchy.cut_dofs)
 
 
 @pytest.mark.parametrize("kind", ["grid", "netgen"])

@@ -39,10 +39,20 @@ def test_refinement_fills_the_box_with_cells_that_nest(mesh):
     coarse = np.random.default_rng(1).standard_normal(mesh.points.shape[1])
     prolonged = coarse[fine.parents[0]].mean(axis=1)
     cells, weights = mesh.locate(fine.points.T[fine.cells].mean(axis=1).T)
-    found = cells >= 0
-    assert found.mean() > 0.9
+    assert cells.min() >= 0
     expected = (coarse[mesh.cells[cells]] * weights).sum(axis=1)
-    assert prolonged[fine.cells].mean(axis=1)[found] == pytest.approx(expected[found], abs=1e-9)
+    assert prolonged[fine.cells].mean(axis=1) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_every_point_is_located_in_a_strongly_graded_mesh(dimension):
+    random, grid = np.random.default_rng(2), grid_mesh([[-1, 1]] * dimension, [8] * dimension)
+    graded = unstructured_mesh(grid.box, grid.points**5, grid.cells)
+    points = np.hstack([random.uniform(-1, 1, (dimension, 500)) ** 5, graded.points])
+    cells, weights = graded.locate(points)
+    assert cells.min() >= 0
+    assert np.einsum("dna,na->dn", graded.points[:, graded.cells[cells]], weights) == pytest.approx(points)
+    assert graded.locate(np.full((dimension, 1), 1.01))[0] == -1
 
 
 def test_a_plane_cuts_off_a_corner_of_the_right_volume(mesh):

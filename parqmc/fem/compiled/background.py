@@ -1,4 +1,4 @@
-"""All that the kernels need to know of the background mesh. It does not depend on ω, and is built once."""
+"""The background mesh's geometry, neighbours and sparsity pattern. They are built once, for every ω."""
 
 import math
 from typing import Any, NamedTuple
@@ -19,16 +19,16 @@ class Background(NamedTuple):
     points: np.ndarray
     cells: np.ndarray
     gradients: np.ndarray
-    """[shape, axis, quad] of the barycentric coordinates; see `shape_of`."""
+    """[geometry, axis, 4 lanes] of the barycentric coordinates; see `geometry_of`."""
     volumes: np.ndarray
     sizes: np.ndarray
-    across: np.ndarray
-    """[cell, vertex]: the cell on the other side of the facet opposite that vertex, or NO_CELL."""
-    link_starts: np.ndarray
-    link_ends: np.ndarray
-    """Row v lists, rising, the higher vertices that K can link v to: by an edge, or across a ghost facet."""
-    cell_links: np.ndarray
-    """[cell, edge]: the link of each edge, in the order (0, 1), (0, 2), …, (1, 2), …"""
+    cell_neighbours: np.ndarray
+    """[cell, vertex]: the cell beyond the facet opposite that vertex, or NO_CELL."""
+    sparsity_starts: np.ndarray
+    sparsity_columns: np.ndarray
+    """Row v lists, rising, the higher vertices that K can couple v to: by an edge or across a ghost facet."""
+    edge_entries: np.ndarray
+    """[cell, edge]: each edge's place in `sparsity_columns`, in the order (0, 1), (0, 2), …, (1, 2), …"""
 
 
 def build_background(mesh: Mesh) -> Background:
@@ -37,17 +37,22 @@ def build_background(mesh: Mesh) -> Background:
     starts, around = np.zeros(vertices + 2, Index), np.empty(cells.size, Index)
     _list_cells_around(cells, starts, around)
     starts = starts[:-1]
-    across = np.full(cells.shape, NO_CELL, Index)
-    _find_neighbours(cells, starts, around, np.zeros(vertices, np.uint8), across)
-    link_starts, link_ends = np.zeros(vertices + 1, Index), np.empty(cells.size * (dimension + 1) // 2, Index)
-    _find_links(cells, starts, around, across, link_starts, link_ends)
-    link_ends = link_ends[: link_starts[-1]]  # the rest is never touched, and takes no memory
-    cell_links = np.empty((len(cells), math.comb(dimension + 1, 2)), Index)
-    _find_cell_links(cells, link_starts, link_ends, cell_links)
-    shapes = slice(mesh.distinct_cells)
-    sizes = np.abs(np.linalg.det(mesh.spans(shapes))) ** (1 / dimension)
+    neighbours = np.full(cells.shape, NO_CELL, Index)
+    _find_neighbours(cells, starts, around, np.zeros(vertices, np.uint8), neighbours)
+    sparsity_starts, sparsity_columns = (
+        np.zeros(vertices + 1, Index),
+        np.empty(cells.size * (dimension + 1) // 2, Index),
+    )
+    _find_sparsity(cells, starts, around, neighbours, sparsity_starts, sparsity_columns)
+    sparsity_columns = sparsity_columns[
+        : sparsity_starts[-1]
+    ]  # the rest is never touched, and takes no memory
+    edge_entries = np.empty((len(cells), math.comb(dimension + 1, 2)), Index)
+    _find_edge_entries(cells, sparsity_starts, sparsity_columns, edge_entries)
+    distinct = slice(mesh.distinct_cells)
+    sizes = np.abs(np.linalg.det(mesh.spans(distinct))) ** (1 / dimension)
     gradients = np.zeros((len(sizes), dimension, 4))
-    gradients[:, :, : dimension + 1] = mesh.gradients(shapes).transpose(0, 2, 1)
+    gradients[:, :, : dimension + 1] = mesh.gradients(distinct).transpose(0, 2, 1)
     return Background(
         axes=tuple(range(dimension)),
         points=mesh.points,
@@ -55,28 +60,29 @@ def build_background(mesh: Mesh) -> Background:
         gradients=gradients,
         volumes=sizes**dimension / math.factorial(dimension),
         sizes=sizes,
-        across=across,
-        link_starts=link_starts,
-        link_ends=link_ends,
-        cell_links=cell_links,
+        cell_neighbours=neighbours,
+        sparsity_starts=sparsity_starts,
+        sparsity_columns=sparsity_columns,
+        edge_entries=edge_entries,
     )
 
 
 @inline_kernel
-def shape_of(background: Background, cell: int) -> int:
-    """Cells that are translates of each other share their geometry: a grid stores only 2 or 6 shapes."""
+def geometry_of(background: Background, cell: int) -> int:
+    """Cells that are translates of each other share their geometry: a grid stores only 2 or 6."""
     return Index(Index(cell) % Index(len(background.volumes)))
 
 
 @inline_kernel
-def gradient_along(background: Background, shape: int, axis: int) -> Any:
+def gradient_along(background: Background, geometry: int, axis: int) -> Any:
     """The quad of ∂λ/∂x_axis."""
-    return load_quad(background.gradients, 4 * (len(background.axes) * shape + axis))
+    return load_quad(background.gradients, 4 * (len(background.axes) * geometry + axis))
 
 
 @inline_kernel
 def far_vertex(cells: np.ndarray, cell: int, facet: int, neighbour: int, corners: int) -> int:
     """The vertex of the neighbour across this facet that the cell does not have."""
+    # In an exclusive or over both cells the shared vertices cancel, which leaves the two opposite ones.
     vertex = cells[cell, facet]
     for a in range(corners):
         vertex ^= cells[cell, a] ^ cells[neighbour, a]
@@ -107,7 +113,7 @@ def _list_cells_around(cells: np.ndarray, starts: np.ndarray, around: np.ndarray
 
 @kernel
 def _find_neighbours(
-    cells: np.ndarray, starts: np.ndarray, around: np.ndarray, bits: np.ndarray, across: np.ndarray
+    cells: np.ndarray, starts: np.ndarray, around: np.ndarray, bits: np.ndarray, neighbours: np.ndarray
 ) -> None:
     """A neighbour has all of a cell's vertices but one, and so has its first or its second."""
     corners = cells.shape[1]
@@ -119,20 +125,20 @@ def _find_neighbours(
                 missing = (1 << corners) - 1
                 for b in range(corners):
                     missing ^= bits[cells[around[entry], b]]
-                if missing and not missing & (missing - 1):
-                    across[cell, (missing > 1) + (missing > 2) + (missing > 4)] = around[entry]
+                if missing and not missing & (missing - 1):  # exactly one bit: the facet's number
+                    neighbours[cell, (missing > 1) + (missing > 2) + (missing > 4)] = around[entry]
         for a in range(corners):
             bits[cells[cell, a]] = 0
 
 
 @kernel
-def _find_links(
+def _find_sparsity(
     cells: np.ndarray,
     starts: np.ndarray,
     around: np.ndarray,
-    across: np.ndarray,
-    link_starts: np.ndarray,
-    link_ends: np.ndarray,
+    neighbours: np.ndarray,
+    sparsity_starts: np.ndarray,
+    sparsity_columns: np.ndarray,
 ) -> None:
     count = 0
     for vertex in range(len(starts) - 1):
@@ -141,11 +147,11 @@ def _find_links(
             cell = around[entry]
             for a in range(cells.shape[1]):
                 other = cells[cell, a]
-                if other == vertex and across[cell, a] != NO_CELL:
-                    other = far_vertex(cells, cell, a, across[cell, a], cells.shape[1])
+                if other == vertex and neighbours[cell, a] != NO_CELL:
+                    other = far_vertex(cells, cell, a, neighbours[cell, a], cells.shape[1])
                 if other > vertex:
-                    count = _insert_once(link_ends, first, count, other)
-        link_starts[vertex + 1] = count
+                    count = _insert_once(sparsity_columns, first, count, other)
+        sparsity_starts[vertex + 1] = count
 
 
 @inline_kernel
@@ -163,10 +169,10 @@ def _insert_once(row: np.ndarray, first: int, end: int, value: int) -> int:
 
 
 @kernel
-def _find_cell_links(cells: np.ndarray, starts: np.ndarray, ends: np.ndarray, links: np.ndarray) -> None:
+def _find_edge_entries(cells: np.ndarray, starts: np.ndarray, ends: np.ndarray, entries: np.ndarray) -> None:
     for cell in range(len(cells)):
         edge = 0
         for a in range(cells.shape[1]):
             for b in range(a + 1, cells.shape[1]):
-                links[cell, edge] = find_entry(starts, ends, cells[cell, a], cells[cell, b])
+                entries[cell, edge] = find_entry(starts, ends, cells[cell, a], cells[cell, b])
                 edge += 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parqmc.fem.compiled.background import NO_CELL, Background, shape_of
+from parqmc.fem.compiled.background import NO_CELL, Background, geometry_of
 from parqmc.fem.cut.tables import CutTable, cell_part, cut_table, interface_part
 from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import load_quad, quad_of, store
@@ -38,29 +38,29 @@ class CutMesh:
         self.masks = np.empty(len(background.cells), np.uint8)
         """Bit a is set if the cell's vertex a is inside."""
         lists = np.empty((2, len(self.masks) + 1), Index)
-        wholes, cuts = _classify(background, phi, self.masks, lists)
-        self.whole, self.cut = lists[0, :wholes], lists[1, :cuts]
+        insides, cuts = _classify(background, phi, self.masks, lists)
+        self.inside, self.cut = lists[0, :insides], lists[1, :cuts]
         counts = cut_table(dimension).counts
         self._on_box = [cells[counts[facet, self.masks[cells]] > 0] for facet, cells in enumerate(box_facets)]
-        self.bordering = np.concatenate([self.cut, *self._on_box]) if box_facets else self.cut
+        self.boundary_cells = np.concatenate([self.cut, *self._on_box]) if box_facets else self.cut
         """The cells that hold boundary."""
 
     def pieces(self, cells: np.ndarray) -> Iterator[Simplices]:
         """What lies in D of these cells, a chunk at a time."""
-        return (self.inside(chunk) for chunk in self.chunks(cells))
+        return (self.sub_cells(chunk) for chunk in self.chunks(cells))
 
     def boundary_pieces(self) -> Iterator[Simplices]:
-        yield from map(self.interface, self.chunks(self.cut))
+        yield from map(self.sub_facets, self.chunks(self.cut))
         yield from self.box_pieces()
 
     def chunks(self, cells: np.ndarray) -> list[np.ndarray]:
         step = CHUNK[self.dimension]
         return [cells[start : start + step] for start in range(0, len(cells), step)]
 
-    def inside(self, cells: np.ndarray) -> Simplices:
+    def sub_cells(self, cells: np.ndarray) -> Simplices:
         return self._split(cells, cell_part(self.dimension), self.dimension + 1)
 
-    def interface(self, cut: np.ndarray) -> Simplices:
+    def sub_facets(self, cut: np.ndarray) -> Simplices:
         return self._split(cut, interface_part(self.dimension), self.dimension)
 
     def box_pieces(self) -> Iterator[Simplices]:
@@ -68,38 +68,51 @@ class CutMesh:
             yield from (self._split(chunk, facet, self.dimension) for chunk in self.chunks(cells))
 
     def _split(self, cells: np.ndarray, part: int, corners: int) -> Simplices:
-        # An odd number of cache lines between rows spreads them over the cache's sets.
-        room, dimension = len(cells) * (corners - 1) // 16 * 16 + 24, self.dimension
-        owners, barycentric, measures = np.empty(room, Index), np.empty((room, corners, 4)), np.empty(room)
-        coordinates, normals = np.empty((dimension, corners, room)), np.empty((room, dimension))
-        roomy = Simplices(owners, barycentric, coordinates, measures, normals)
-        count = _split(self.background, cut_table(dimension), self.phi, self.masks, cells, part, roomy)
+        capacity, dimension = _padded_capacity(len(cells) * (corners - 1)), self.dimension
+        owners, barycentric, measures = (
+            np.empty(capacity, Index),
+            np.empty((capacity, corners, 4)),
+            np.empty(capacity),
+        )
+        coordinates, normals = np.empty((dimension, corners, capacity)), np.empty((capacity, dimension))
+        buffers = Simplices(owners, barycentric, coordinates, measures, normals)
+        count = _split(self.background, cut_table(dimension), self.phi, self.masks, cells, part, buffers)
         return Simplices(owners[:count], barycentric[:count], coordinates, measures[:count], normals[:count])
+
+
+def _padded_capacity(simplices: int) -> int:
+    """Room for so many simplices, and for the copies that fill up the last vector of eight.
+
+    It is an odd multiple of 8, so rows lie an odd number of cache lines apart, in different cache sets.
+    """
+    return simplices // 16 * 16 + 24
 
 
 def find_box_facets(background: Background) -> list[np.ndarray]:
     """For each vertex of a cell, the cells whose facet opposite it lies on a side of the box."""
-    return [np.flatnonzero(across == NO_CELL).astype(Index) for across in background.across.T]
+    return [
+        np.flatnonzero(neighbours == NO_CELL).astype(Index) for neighbours in background.cell_neighbours.T
+    ]
 
 
 @kernel
 def _classify(
     background: Background, phi: np.ndarray, masks: np.ndarray, lists: np.ndarray
 ) -> tuple[int, int]:
-    """Fill in the masks, and list the whole and the cut cells. Returns how many there are of each."""
+    """Fill in the masks, and list the inside and the cut cells. Returns how many there are of each."""
     corners, signs = len(background.axes) + 1, phi.view(np.uint64)
-    wholes = cuts = 0
+    insides = cuts = 0
     for cell in range(len(masks)):
         mask = np.uint64(0)
         for a in range(corners):
             mask |= signs[background.cells[cell, a]] >> np.uint64(63) << np.uint64(a)
         masks[cell] = mask
         if mask:
-            whole = mask == np.uint64((1 << corners) - 1)
-            lists[0, Index(wholes)] = lists[1, Index(cuts)] = cell
-            wholes += whole
-            cuts += not whole
-    return wholes, cuts
+            inside = mask == np.uint64((1 << corners) - 1)
+            lists[0, Index(insides)] = lists[1, Index(cuts)] = cell
+            insides += inside
+            cuts += not inside
+    return insides, cuts
 
 
 @kernel
@@ -121,7 +134,7 @@ def _split(
             for axis in range(dimension):
                 places[axis, a] = background.points[axis, background.cells[cell, a]]
         ends = table.ends[part, masks[cell]]
-        scale = background.volumes[shape_of(background, cell)]
+        scale = background.volumes[geometry_of(background, cell)]
         if part != dimension + 1:
             # A cone of height 1/|∇λ| over a facet has the volume |facet| / (dim·|∇λ|).
             jump = values[ends[0, 0, 1]] - values[ends[0, 0, 0]]
@@ -142,7 +155,7 @@ def _outward_normal(
 ) -> float:
     """Normalise −∇λ for a facet of the cell, or ∇φ / jump for its interface. Returns the length."""
     dimension = len(background.axes)
-    gradients = background.gradients[shape_of(background, cell)]
+    gradients = background.gradients[geometry_of(background, cell)]
     squared = 0.0
     for axis in range(dimension):
         if part <= dimension:

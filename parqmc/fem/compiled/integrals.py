@@ -1,13 +1,14 @@
 """Quadrature of the data on pieces. Arrays run along the pieces, so that every loop vectorises."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from parqmc.fem.coefficients import Data, require_positive
 from parqmc.fem.compiled.cut_mesh import CutMesh, Simplices
 from parqmc.fem.compiled.rules import simplex_rule
-from parqmc.fem.compiled.tables import sparse_table
+from parqmc.fem.compiled.tables import lazy_table
 from parqmc.fem.problem import NORMALS, Problem
 from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import load_octet, octet_of, store, total
@@ -15,6 +16,15 @@ from parqmc.mesh.mesh import Mesh
 
 Means = Callable[[Simplices, np.ndarray], np.ndarray]
 """(pieces, ω) → [piece, column]: means over each piece, where μ are its own barycentric coordinates."""
+
+
+class BoundaryData(NamedTuple):
+    """The boundary formulas, each as [quadrature point, piece]."""
+
+    neumann_where: np.ndarray
+    dirichlet: np.ndarray
+    neumann: np.ndarray
+    diffusion: np.ndarray
 
 
 class Integrals:
@@ -29,7 +39,7 @@ class Integrals:
         self._material = data("diffusion", "reaction")
         names = ("neumann_where", "dirichlet", "neumann", "diffusion")
         self._with_normals = any(getattr(problem, name).variables.intersection(NORMALS) for name in names)
-        self._boundary = data(*names, inputs=NORMALS[: mesh.dimension * self._with_normals])
+        self._boundary = data(*names, inputs=NORMALS[: mesh.dimension] if self._with_normals else ())
         self._dimension = mesh.dimension
         self._varying_diffusion = problem.diffusion.constant is None
         points, weights = simplex_rule(mesh.dimension)
@@ -38,20 +48,20 @@ class Integrals:
         self._quadratic = np.vstack([weights, *(self._linear * column for column in points.T)])
         self._uniform_material: np.ndarray | None = None
         self._material_is_uniform = not self._varying_diffusion and problem.reaction.constant is not None
-        self.whole_loads = WholeCells(self.loads, self._loads.random, len(mesh.cells), 2 * len(points.T) + 1)
-        self._whole_material = WholeCells(
+        self.inside_loads = InsideCellMeans(
+            self.loads, self._loads.random, len(mesh.cells), 2 * len(points.T) + 1
+        )
+        self._inside_material = InsideCellMeans(
             self.material, self._material.random, len(mesh.cells), len(self._quadratic) + 1
         )
 
     def loads(self, pieces: Simplices, omega: np.ndarray) -> np.ndarray:
         """Columns: f·μ_k, then y_d·μ_k, then y_d²."""
         points = quadrature_points(pieces)
-        values, means = (
-            self._loads.program(points, omega),
-            np.empty((2 * len(self._linear) + 1, len(pieces.cells))),
-        )
+        values = self._loads.program(points, omega)
+        means = np.empty((2 * len(self._linear) + 1, len(pieces.cells)))
         if not _load_means(self._linear, self._weights, values, means):
-            self._loads.mend(values, points, omega)
+            self._loads.replace_nonfinite(values, points, omega)
             _load_means(self._linear, self._weights, values, means)
         return means.T
 
@@ -70,29 +80,28 @@ class Integrals:
             return self._uniform_material
         return means.T.copy()
 
-    def whole_material(self, domain: CutMesh, omega: np.ndarray) -> np.ndarray:
+    def inside_material(self, cut_mesh: CutMesh, omega: np.ndarray) -> np.ndarray:
         """`material` by cell, for the cells wholly inside."""
         if not self._material_is_uniform:
-            return self._whole_material(domain, omega)
+            return self._inside_material(cut_mesh, omega)
         if self._uniform_material is None:
-            return self.material(next(domain.pieces(domain.whole)), omega)
+            return self.material(next(cut_mesh.pieces(cut_mesh.inside)), omega)
         return self._uniform_material
 
-    def on_boundary(self, pieces: Simplices, omega: np.ndarray) -> np.ndarray:
-        """[datum, point, piece] of whether this is Γ_N, g_D, g_N and a."""
+    def on_boundary(self, pieces: Simplices, omega: np.ndarray) -> BoundaryData:
         inputs = quadrature_points(pieces, self._with_normals)
         values = self._boundary.program(inputs, omega)
         if not _all_finite(values):
             # Each of g_D and g_N may be anything where the other holds.
-            self._boundary.mend(values[:1], inputs, omega)
+            self._boundary.replace_nonfinite(values[:1], inputs, omega)
             values[1, values[0] != 0] = values[2, values[0] == 0] = 0.0
-            self._boundary.mend(values, inputs, omega)
+            self._boundary.replace_nonfinite(values, inputs, omega)
         if self._varying_diffusion:
             require_positive("problem.diffusion", values[3], inputs[: self._dimension])
-        return values.reshape(4, -1, len(pieces.cells))
+        return BoundaryData(*values.reshape(4, -1, len(pieces.cells)))
 
 
-class WholeCells:
+class InsideCellMeans:
     """Means over the cells wholly inside. Unless the data are random, each cell's are computed only once.
 
     They are computed on first need: data may be singular, and memory stays untouched, where D never goes.
@@ -100,13 +109,13 @@ class WholeCells:
 
     def __init__(self, means: Means, random: bool, cells: int, columns: int) -> None:
         self._means, self._random = means, random
-        self._table = sparse_table(cells, columns)
+        self._table = lazy_table(cells, columns)
         self._known = np.zeros(cells, bool)
 
-    def __call__(self, domain: CutMesh, omega: np.ndarray) -> np.ndarray:
-        """[cell, column], valid in the rows of the domain's whole cells."""
-        if not _all_known(self._known, domain.whole):
-            for pieces in domain.pieces(domain.whole[~self._known[domain.whole]]):
+    def __call__(self, cut_mesh: CutMesh, omega: np.ndarray) -> np.ndarray:
+        """[cell, column], valid in the rows of the inside cells."""
+        if not _all_known(self._known, cut_mesh.inside):
+            for pieces in cut_mesh.pieces(cut_mesh.inside[~self._known[cut_mesh.inside]]):
                 self._table[pieces.cells] = self._means(pieces, omega)
                 self._known[pieces.cells] = not self._random
         return self._table
@@ -163,7 +172,7 @@ def _combine(matrix: np.ndarray, rows: np.ndarray, stride: int, count: int, prod
 
 @kernel
 def _all_finite(values: np.ndarray) -> bool:
-    """Their number is a multiple of eight."""
+    """0·x is NaN unless x is finite. The number of values must be a multiple of eight."""
     zeros = octet_of(0.0)
     for first in range(0, values.size, 8):
         zeros += 0.0 * load_octet(values, first)

@@ -19,17 +19,17 @@ from parqmc.linalg.sparse import Clipped, Pencil
 
 @dataclass(eq=False)
 class CompiledSystem(CutSystem):
-    domain: CutMesh
+    cut_mesh: CutMesh
     numbers: np.ndarray
     """The unknown at each active vertex."""
 
     def quadrature(
         self, region: Region, coefficients: np.ndarray, gradients: bool = False
     ) -> Iterator[PointValues]:
-        background, dimension = self.domain.background, self.mesh.dimension
+        background, dimension = self.cut_mesh.background, self.mesh.dimension
         coefficients, boundary = np.ascontiguousarray(coefficients, float), region is Region.BOUNDARY
         rule = simplex_rule(dimension - boundary)
-        for pieces in self.domain.boundary_pieces() if boundary else self._domain_pieces():
+        for pieces in self.cut_mesh.boundary_pieces() if boundary else self._domain_pieces():
             points = quadrature_points(pieces, with_normals=boundary)
             corners = np.empty((len(coefficients), *pieces.corners.shape[1::-1]))
             _corner_values(background, pieces, self.numbers, coefficients, corners)
@@ -44,7 +44,7 @@ class CompiledSystem(CutSystem):
             )
 
     def at_points(self, points: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        cells, basis = self.mesh.locate(points, among=self.domain.masks > 0)
+        cells, basis = self.mesh.locate(points, among=self.cut_mesh.masks > 0)
         values, found = np.full((len(coefficients), len(cells)), np.nan), cells >= 0
         values[:, found] = (coefficients[:, self.numbers[self.mesh.cells[cells[found]]]] * basis[found]).sum(
             2
@@ -58,7 +58,7 @@ class CompiledSystem(CutSystem):
 
     def clipped(self, coefficients: np.ndarray, low: float, high: float) -> Clipped:
         mass, load, totals = np.zeros_like(self.pencil.M), np.zeros(self.dofs), np.zeros(3)
-        background, rule = self.domain.background, simplex_rule(self.mesh.dimension)
+        background, rule = self.cut_mesh.background, simplex_rule(self.mesh.dimension)
         values, bounds = np.ascontiguousarray(coefficients, float), (float(low), float(high))
         target = self.pencil._replace(M=mass)
         for pieces in self._kept_pieces:
@@ -67,7 +67,9 @@ class CompiledSystem(CutSystem):
         return Clipped(mass, load, squared_norm, active / volume)
 
     def _domain_pieces(self) -> Iterator[Simplices]:
-        return itertools.chain(self.domain.pieces(self.domain.whole), self.domain.pieces(self.domain.cut))
+        return itertools.chain(
+            self.cut_mesh.pieces(self.cut_mesh.inside), self.cut_mesh.pieces(self.cut_mesh.cut)
+        )
 
     @cached_property
     def _kept_pieces(self) -> list[Simplices]:
@@ -75,7 +77,7 @@ class CompiledSystem(CutSystem):
         return list(self._domain_pieces())
 
     def _gradients(self, pieces: Simplices, coefficients: np.ndarray) -> np.ndarray:
-        basis = self.domain.background.gradients[
+        basis = self.cut_mesh.background.gradients[
             pieces.cells % self.mesh.distinct_cells, :, : self.mesh.dimension + 1
         ]
         return np.einsum("fna,nda->fdn", coefficients[:, self.numbers[self.mesh.cells[pieces.cells]]], basis)

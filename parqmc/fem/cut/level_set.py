@@ -26,33 +26,33 @@ class LevelSet:
         self._at_vertices = self._data.program.bind(mesh.points)
         self._singular = np.empty(0, np.int64)
         self._beside_singular: Callable[[np.ndarray], np.ndarray] = lambda omega: _NO_VALUES
-        self._forbidden = np.flatnonzero(mesh.sides)[: 0 if problem.clip_to_box else None]
+        self._must_be_outside = np.empty(0, np.int64) if problem.clip_to_box else np.flatnonzero(mesh.sides)
 
     def __call__(self, omega: np.ndarray) -> np.ndarray:
         phi = self._at_vertices(omega)[0]
-        smallest, largest, inhabited = _survey(phi, self._singular, self._beside_singular(omega))
+        smallest, largest, any_inside = _extremes(phi, self._singular, self._beside_singular(omega))
         if not largest < np.inf:
-            self._mend(phi, omega)
-            smallest, largest, inhabited = _survey(phi, self._singular[:0], _NO_VALUES)
+            self._replace_nonfinite(phi, omega)
+            smallest, largest, any_inside = _extremes(phi, self._singular[:0], _NO_VALUES)
         if smallest <= _ZERO * largest:
             self._snap(phi, largest, omega)
-            inhabited = phi.min() < 0
-        if not inhabited:
+            any_inside = phi.min() < 0
+        if not any_inside:
             raise SampleError(
                 "the domain is empty: geometry.level_set is negative at no vertex of the mesh. It must be "
                 "negative inside the part; check its sign, geometry.box and that the mesh is fine enough"
             )
-        if _any_negative(phi, self._forbidden):
+        if _any_negative(phi, self._must_be_outside):
             raise self._reaches_box(phi)
         return phi
 
-    def _mend(self, phi: np.ndarray, omega: np.ndarray) -> None:
+    def _replace_nonfinite(self, phi: np.ndarray, omega: np.ndarray) -> None:
         """The same vertices tend to be singular for every ω: from now on, evaluate beside them at once."""
         points = self._mesh.points
         if not len(self._singular):
             self._singular = np.flatnonzero(~np.isfinite(phi))
-            self._beside_singular = self._data.program.bind(points[:, self._singular] + self._data.hair)
-        self._data.mend(phi[None], points, omega)
+            self._beside_singular = self._data.program.bind(points[:, self._singular] + self._data.offset)
+        self._data.replace_nonfinite(phi[None], points, omega)
 
     def _snap(self, phi: np.ndarray, largest: float, omega: np.ndarray) -> None:
         """Move zeros just outside, except those of a cell that lies inside with all its vertices on Γ.
@@ -64,16 +64,16 @@ class LevelSet:
         near = near[: _neighbour_scales(cells, phi, np.abs(phi) <= _ZERO * largest, scale, near)]
         vertices = cells[near]
         zero = np.abs(phi[vertices]) <= _ZERO * scale[vertices]
-        hair = _ZERO * np.where(scale[vertices] > 0, scale[vertices], largest)
-        phi[vertices[zero]] = hair[zero]
+        offset = _ZERO * np.where(scale[vertices] > 0, scale[vertices], largest)
+        phi[vertices[zero]] = offset[zero]
         flat = zero.all(axis=1)
         if flat.any():
             centres = np.ascontiguousarray(self._mesh.points[:, vertices[flat]].mean(axis=2))
-            inside = self._data(centres, omega)[0] < -hair[flat].max(axis=1)
-            phi[vertices[flat][inside]] = -hair[flat][inside]
+            inside = self._data(centres, omega)[0] < -offset[flat].max(axis=1)
+            phi[vertices[flat][inside]] = -offset[flat][inside]
 
     def _reaches_box(self, phi: np.ndarray) -> SampleError:
-        vertex = self._forbidden[np.argmin(phi[self._forbidden])]
+        vertex = self._must_be_outside[np.argmin(phi[self._must_be_outside])]
         axis, end = divmod(int(self._mesh.sides[vertex]).bit_length() - 1, 2)
         return SampleError(
             f"the domain reaches the side {AXES[axis]} = {self._mesh.box[axis, end]:g} of the box, at "
@@ -83,7 +83,7 @@ class LevelSet:
 
 
 @kernel
-def _survey(phi: np.ndarray, singular: np.ndarray, beside: np.ndarray) -> tuple[float, float, bool]:
+def _extremes(phi: np.ndarray, singular: np.ndarray, beside: np.ndarray) -> tuple[float, float, bool]:
     """min |φ|, max |φ|, and whether any is negative, once singular vertices have the values beside them."""
     for i in range(len(singular)):
         if not np.isfinite(phi[singular[i]]):

@@ -1,7 +1,9 @@
 """The isoparametric map, which bends the cut cells so that the flat interface lands on the true one.
 
-It is the map of ngsxfem's LevelSetMeshAdaptation: a point x moves along ∇φ to where φ equals the linear
-interpolant's value at x. That class projects φ on the whole mesh and derives its own vertex values, which
+It is the map of ngsxfem's LevelSetMeshAdaptation (Lehrenfeld 2016): a point x moves along ∇φ to where φ
+equals the linear interpolant's value at x.
+
+That class projects φ on the whole mesh and derives its own vertex values, which
 would undo the treatment of zeros and of 0/0. Here the formula itself is searched, on the cut cells alone.
 """
 

@@ -15,7 +15,7 @@ from parqmc.fem.ngsxfem.pieces import (
     inner_facet_parts,
     inner_parts,
     interfaces,
-    whole_cells,
+    uncut_cells,
 )
 from parqmc.linalg.sparse import Hierarchy, Index, Pencil
 
@@ -31,7 +31,7 @@ class CutDomain:
         self.displacement: np.ndarray | None = None
         """Its coefficients (nodes, dim), above order 1. They are set before any rule is asked for."""
         inside = phi[background.mesh.cells] < 0
-        self.active = inside.any(axis=1)
+        self.active = np.asarray(inside.any(axis=1))
         self.cut = self.active & ~inside.all(axis=1)
         facets = background.box_facets
         reached = inside[facets.cells].sum(axis=1) > inside[facets.cells, facets.opposite]
@@ -43,8 +43,8 @@ class CutDomain:
         self.unknowns[self.nodes] = np.arange(len(self.nodes))
 
     def hierarchy(self) -> Hierarchy:
-        bordering = self._nodes_of(self.cut) | self._nodes_of(self.box_facets.cells)
-        return Hierarchy(self.nodes.astype(np.int32), bordering[self.nodes], self.background.parents)
+        cut_dofs = self._nodes_of(self.cut) | self._nodes_of(self.box_facets.cells)
+        return Hierarchy(self.nodes.astype(np.int32), cut_dofs[self.nodes], self.background.parents)
 
     @cached_property
     def ghost_pairs(self) -> np.ndarray:
@@ -117,14 +117,14 @@ class CutDomain:
     @cached_property
     def _interior_pieces(self) -> list[ReferenceSimplices]:
         """Straight cells come apart from curved ones, as they need only one Jacobian each."""
-        cut, whole = np.flatnonzero(self.cut), np.flatnonzero(self.active & ~self.cut)
-        curved = np.zeros(len(whole), bool)
+        cut, inside = np.flatnonzero(self.cut), np.flatnonzero(self.active & ~self.cut)
+        curved = np.zeros(len(inside), bool)
         if self.displacement is not None:
-            curved = self.background.are_curved(whole, self.displacement)
+            curved = self.background.are_curved(inside, self.displacement)
         dimension = self.background.mesh.dimension
         return [
-            whole_cells(whole[~curved], dimension),
-            whole_cells(whole[curved], dimension),
+            uncut_cells(inside[~curved], dimension),
+            uncut_cells(inside[curved], dimension),
             inner_parts(cut, self._phi_of(cut)),
         ]
 

@@ -1,4 +1,4 @@
-"""One sample's way through ngsxfem."""
+"""Assemble the matrices and loads of one sample with ngsxfem."""
 
 import numpy as np
 
@@ -30,20 +30,20 @@ class NgsxfemEngine:
             self._forms = Forms(self._background, discretization)
 
     def assemble(self, omega: np.ndarray) -> NgsxfemSystem:
-        chosen = self._discretization
+        settings = self._discretization
         with undisturbed():
             domain = CutDomain(self._background, self._level_set(omega))
-            if chosen.order > 1:
+            if settings.order > 1:
                 program = self._between_vertices.program
                 domain.displacement = displacement(domain, lambda points: program(points, omega)[0])
-            terms = PointwiseTerms(domain, self._formulas, chosen, omega)
+            terms = PointwiseTerms(domain, self._formulas, settings, omega)
             coefficients, pencil = terms.by_cell(), domain.zero_pencil()
             K, M = Scatter(pencil, pencil.K), Scatter(pencil, pencil.M)
             self._forms.assemble(domain, coefficients, K, M)
             terms.complete(K)
-            if chosen.order > 1:
+            if settings.order > 1:
                 # Without the k², K is indefinite for a square whose sides lie just past the grid lines.
-                gamma = chosen.ghost_penalty * chosen.order**2
+                gamma = settings.ghost_penalty * settings.order**2
                 add_patch_penalty(K, domain, gamma * coefficients.ghost / self._mesh.sizes**2)
         return NgsxfemSystem(
             self._mesh, domain.phi, pencil, terms.d, terms.b, terms.target_squared, domain.hierarchy(), domain

@@ -47,8 +47,8 @@ class Forms:
         """Add the forms' entries. Above order 1 they lack the ghost penalty."""
         length, dimension = self._background.length, self._background.mesh.dimension
         self._place(domain)
-        in_its_units = coefficients._replace(reaction=coefficients.reaction * length**2)
-        for function, values in zip(self._coefficients.values(), in_its_units, strict=True):
+        rescaled = coefficients._replace(reaction=coefficients.reaction * length**2)
+        for function, values in zip(self._coefficients.values(), rescaled, strict=True):
             entries(function)[:] = values
         for form, matrix, power in ((self._K, K, dimension - 2), (self._M, M, dimension)):
             values, columns, starts = (np.asarray(array) for array in form.Assemble().mat.CSR())
@@ -58,7 +58,7 @@ class Forms:
                 domain.unknowns[rows], domain.unknowns[columns[filled]], values[filled] * length**power
             )
 
-    def _build(self, chosen: Discretization) -> tuple[Any, Any]:
+    def _build(self, settings: Discretization) -> tuple[Any, Any]:
         space, order = self._background.space, self._background.order
         curved = {} if self._deformation is None else {"deformation": self._deformation}
         degree = 2 if order == 1 else self._background.degree
@@ -68,13 +68,13 @@ class Forms:
         grad, n, h = ng.grad, ng.Normalize(ng.grad(self._phi)), self._h
         a, c, a_dirichlet, a_neumann, ghost = self._coefficients.values()
         dn_w, dn_v = grad(w) * n, grad(v) * n
-        nitsche = chosen.nitsche * order**2 / h * w * v - dn_w * v - dn_v * w
+        nitsche = settings.nitsche * order**2 / h * w * v - dn_w * v - dn_v * w
 
         K, M = (ng.BilinearForm(space, check_unused=False) for _ in range(2))
         K += (a * (grad(w) * grad(v)) + c * w * v).Compile() * dx
-        K += (a_dirichlet * nitsche + a_neumann * chosen.neumann_penalty * h * dn_w * dn_v).Compile() * ds
+        K += (a_dirichlet * nitsche + a_neumann * settings.neumann_penalty * h * dn_w * dn_v).Compile() * ds
         if order == 1:
-            K += self._jump_penalty(chosen.ghost_penalty * ghost, w, v)
+            K += self._jump_penalty(settings.ghost_penalty * ghost, w, v)
         M += w * v * dx
         return K, M
 

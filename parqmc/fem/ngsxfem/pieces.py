@@ -37,7 +37,7 @@ class ReferenceSimplices(NamedTuple):
         return np.linalg.norm(spanned, axis=-1)
 
 
-def whole_cells(cells: np.ndarray, dimension: int) -> ReferenceSimplices:
+def uncut_cells(cells: np.ndarray, dimension: int) -> ReferenceSimplices:
     return ReferenceSimplices(cells, reference_vertices(dimension)[None])
 
 

@@ -1,6 +1,6 @@
 """The terms that need the job's formulas at quadrature points.
 
-NGSolve cannot call an outline, a random field or a Python function, and its own formulas neither mend 0/0
+NGSolve cannot call an outline, a random field or a Python function, and its own formulas neither handle 0/0
 nor say where a value is unusable. So the loads are summed here. Of each coefficient in K, ngsxfem gets the
 least value on each cell, and what exceeds that is added here: nothing, unless it varies within the cell.
 """
@@ -111,8 +111,8 @@ class PointwiseTerms:
 
     def _penalties(self, batch: MappedPoints) -> tuple[np.ndarray, np.ndarray]:
         """γ_D·k²/h and γ_N·h"""
-        chosen, h = self._discretization, self._sizes[batch.cells, None, None]
-        return chosen.nitsche * chosen.order**2 / h, chosen.neumann_penalty * h
+        settings, h = self._discretization, self._sizes[batch.cells, None, None]
+        return settings.nitsche * settings.order**2 / h, settings.neumann_penalty * h
 
 
 class _Coefficients:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from parqmc.jit.decorators import inline_kernel, kernel
-from parqmc.linalg.rows import Rows, close_row, empty_rows, finished
+from parqmc.linalg.rows import Rows, close_row, empty_rows, trimmed
 from parqmc.linalg.sparse import Hierarchy, Index
 
 if TYPE_CHECKING:
@@ -16,17 +16,17 @@ class Transfer(NamedTuple):
     parents: np.ndarray
     """[unknown, 2]: P takes the mean of these coarse unknowns. One past the last stands for zero."""
     coarse: Hierarchy
-    """A coarse unknown is active, or on the interface, if it has weight on a fine one that is."""
+    """A coarse unknown is active, or cut, if it has weight on a fine one that is."""
 
 
 def coarsen(hierarchy: Hierarchy) -> Transfer:
     table = hierarchy.parents[0]
     parents = np.empty((len(hierarchy.nodes), 2), Index)
-    nodes, interface = np.empty(len(table), np.int32), np.empty(len(table), np.bool_)
+    nodes, cut_dofs = np.empty(len(table), np.int32), np.empty(len(table), np.bool_)
     numbers = np.zeros(len(table) + 1, Index)
-    size = _number_parents(hierarchy.nodes, hierarchy.interface, table, numbers, parents, nodes, interface)
-    tip = int(parents[hierarchy.tip, 0]) % size
-    return Transfer(parents, Hierarchy(nodes[:size], interface[:size], hierarchy.parents[1:], tip))
+    size = _number_parents(hierarchy.nodes, hierarchy.cut_dofs, table, numbers, parents, nodes, cut_dofs)
+    ordering_start = int(parents[hierarchy.ordering_start, 0]) % size
+    return Transfer(parents, Hierarchy(nodes[:size], cut_dofs[:size], hierarchy.parents[1:], ordering_start))
 
 
 def prolongation(transfer: Transfer) -> "csr_array":
@@ -41,35 +41,35 @@ def prolongation(transfer: Transfer) -> "csr_array":
 def galerkin(A: Rows, transfer: Transfer) -> Rows:
     """PᵀAP"""
     size = len(transfer.coarse.nodes)
-    family, children = np.zeros(size + 3, Index), np.empty(transfer.parents.size, Index)
-    _list_children(transfer.parents, family, children)
+    child_starts, children = np.zeros(size + 3, Index), np.empty(transfer.parents.size, Index)
+    _list_children(transfer.parents, child_starts, children)
     coarse = empty_rows(size, min(4 * len(A.values), size * (size + 3)) + 1)
     work = (np.zeros(size + 1), np.full(size + 1, size, Index), np.empty(size + 2, Index))
-    _multiply(A, transfer.parents, (family, children), work, coarse)
-    return finished(coarse)
+    _multiply(A, transfer.parents, (child_starts, children), work, coarse)
+    return trimmed(coarse)
 
 
 @kernel
 def _number_parents(
     nodes: np.ndarray,
-    interface: np.ndarray,
+    cut_dofs: np.ndarray,
     table: np.ndarray,
     numbers: np.ndarray,
     parents: np.ndarray,
     coarse_nodes: np.ndarray,
-    coarse_interface: np.ndarray,
+    coarse_cut_dofs: np.ndarray,
 ) -> int:
     """`numbers`, all zero, is indexed by coarse node + 1. Returns the number of coarse unknowns."""
     last = 0
     for unknown in range(len(nodes)):
         for side in range(2):
             parent = Index(table[Index(nodes[unknown]), side] + 1)
-            numbers[parent] |= 1 + 2 * interface[unknown]
+            numbers[parent] |= 1 + 2 * cut_dofs[unknown]  # bit 0: active; bit 1: cut
             last = max(last, parent)
     size = 0
     for node in range(last):
         flags = numbers[node + 1]
-        coarse_nodes[Index(size)], coarse_interface[Index(size)], numbers[node + 1] = node, flags > 1, size
+        coarse_nodes[Index(size)], coarse_cut_dofs[Index(size)], numbers[node + 1] = node, flags > 1, size
         size += flags > 0
     numbers[0] = size
     for unknown in range(len(nodes)):
@@ -96,16 +96,16 @@ def _list_children(parents: np.ndarray, starts: np.ndarray, children: np.ndarray
 def _multiply(
     A: Rows,
     parents: np.ndarray,
-    families: tuple[np.ndarray, np.ndarray],
+    transpose: tuple[np.ndarray, np.ndarray],
     work: tuple[np.ndarray, np.ndarray, np.ndarray],
     coarse: Rows,
 ) -> None:
     """Each coarse row sums its children's rows into a dense vector, and lists the columns that they touch."""
-    (family, children), (totals, last_row, touched) = families, work
+    (child_starts, children), (totals, last_row, touched) = transpose, work
     size, coarse.starts[0] = len(coarse.inverse), 0
     for row in range(size):
         last_row[size], count = row, 0
-        for member in range(family[row], family[row + 1]):
+        for member in range(child_starts[row], child_starts[row + 1]):
             child = children[member]
             weight = 0.5 if parents[child, 0] == parents[child, 1] else 0.25
             for entry in range(A.starts[child], A.starts[child + 1]):

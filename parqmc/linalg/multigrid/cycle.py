@@ -7,7 +7,7 @@ import numpy as np
 
 from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import both, load, store, to_complex, to_pair
-from parqmc.linalg.ldlt import Block, get, put, solve_in_place
+from parqmc.linalg.ldlt import Block, get_entry, put_entry, solve_in_place
 from parqmc.linalg.rows import Rows, backward, correct, forward_from_zero, row_residual
 from parqmc.linalg.tiles import AREA, TILE, empty_tiles
 
@@ -15,7 +15,7 @@ from parqmc.linalg.tiles import AREA, TILE, empty_tiles
 class MultigridLevel(NamedTuple):
     A: Rows
     block: Block
-    """The interface's unknowns, relaxed in turn if not factorised; on the coarsest level, all unknowns."""
+    """The cut dofs, relaxed in turn if not factorised; on the coarsest level, all unknowns."""
     parents: np.ndarray
     """As `Transfer.parents`, flat; empty on the coarsest level."""
 
@@ -41,6 +41,7 @@ def join(levels: Sequence[MultigridLevel], smooth: bool = True) -> Cycle:
     if len(levels) > 1:
         arrays = [(*level.A, *level.block, level.parents) for level in levels[1:]]
         bounds[1:] = np.cumsum([[*map(len, each)] for each in arrays], axis=0)
+        # Columns of `bounds`: the five arrays of Rows, the three of Block, and the parents.
         *first, tiles, parents = zip(*arrays, strict=True)
         joined = [np.concatenate(parts) for parts in first]
         block = Block(joined[5], joined[6], np.concatenate(tiles, out=empty_tiles(bounds[-1, 7] // AREA)))
@@ -91,7 +92,7 @@ def apply_cycle(cycle: Cycle) -> None:
             coarsest = depth - 1
             break
         forward_from_zero(level.A, b[here:], x[here:], residual[here:])
-        _correct_interface_before(level, x[here:], residual[here:], cycle.parts)
+        _correct_cut_dofs_before(level, x[here:], residual[here:], cycle.parts)
         if depth < coarsest:
             _restrict(
                 level.parents, residual[here:], b[_offset(cycle, depth + 1) : _offset(cycle, depth + 2)]
@@ -99,46 +100,46 @@ def apply_cycle(cycle: Cycle) -> None:
     for depth in range(coarsest, -1, -1):
         level, here = _level(cycle, depth), _offset(cycle, depth)
         _prolong(level.parents, x[_offset(cycle, depth + 1) :], x[here:])
-        _correct_interface_after(level, b[here:], x[here:], cycle.parts)
+        _correct_cut_dofs_after(level, b[here:], x[here:], cycle.parts)
         backward(level.A, b[here:], x[here:])
 
 
 @inline_kernel
 def _solve_exactly(block: Block, b: np.ndarray, x: np.ndarray, parts: np.ndarray) -> None:
     for i in range(len(block.rows)):
-        put(parts, i, b[block.rows[i]])
+        put_entry(parts, i, b[block.rows[i]])
     solve_in_place(block, parts)
     for i in range(len(block.rows)):
-        x[block.rows[i]] = get(parts, i)
+        x[block.rows[i]] = get_entry(parts, i)
 
 
 @inline_kernel
-def _correct_interface_before(
+def _correct_cut_dofs_before(
     level: MultigridLevel, x: np.ndarray, residual: np.ndarray, parts: np.ndarray
 ) -> None:
-    """Remove the residual on the interface's unknowns, and update it elsewhere."""
+    """Remove the residual on the cut dofs, and update it elsewhere."""
     A, block, _ = level
     if len(block.starts):
         for i in range(len(block.rows)):
-            put(parts, i, residual[block.rows[i]])
+            put_entry(parts, i, residual[block.rows[i]])
         solve_in_place(block, parts)
         for i in range(len(block.rows)):
-            correct(A, block.rows[i], to_pair(get(parts, i)), x, residual)
+            correct(A, block.rows[i], to_pair(get_entry(parts, i)), x, residual)
         return
     for row in block.rows:
         correct(A, row, A.inverse[row] * load(residual, row), x, residual)
 
 
 @inline_kernel
-def _correct_interface_after(level: MultigridLevel, b: np.ndarray, x: np.ndarray, parts: np.ndarray) -> None:
-    """The adjoint of `_correct_interface_before`, when no residual is at hand."""
+def _correct_cut_dofs_after(level: MultigridLevel, b: np.ndarray, x: np.ndarray, parts: np.ndarray) -> None:
+    """The adjoint of `_correct_cut_dofs_before`, when no residual is at hand."""
     A, block, _ = level
     if len(block.starts):
         for i in range(len(block.rows)):
-            put(parts, i, to_complex(row_residual(A, block.rows[i], b, x)))
+            put_entry(parts, i, to_complex(row_residual(A, block.rows[i], b, x)))
         solve_in_place(block, parts)
         for i in range(len(block.rows)):
-            x[block.rows[i]] += get(parts, i)
+            x[block.rows[i]] += get_entry(parts, i)
         return
     for i in range(len(block.rows) - 1, -1, -1):
         row = block.rows[i]

@@ -17,9 +17,9 @@ _WEAK_DIAGONAL = 0.4
 _WEAK_SWEEPS = 4
 _CACHED_ROWS = 1024
 # An exact solve pays up to so many products of tiles for each entry of a level's matrix: in place of coarser
-# levels, and in place of sweeps on the interface. These are counts and never a clock, so results repeat.
+# levels, and in place of sweeps on the cut dofs. These are counts and never a clock, so results repeat.
 _LEVEL_BUDGET = 0.8
-_INTERFACE_BUDGET = 0.1
+_CUT_BLOCK_BUDGET = 0.1
 # No larger level meets its budget, unless it is a thin strip.
 _LARGEST_COARSEST = 4000
 
@@ -31,11 +31,11 @@ def build_cycle(A: Rows, hierarchy: Hierarchy, settings: SolverSettings) -> Cycl
             A = A._replace(inverse=np.ones_like(A.inverse))
         return join([MultigridLevel(A, unfactorised(_NOTHING), _NOTHING)], smooth=kind == "gauss-seidel")
     levels: list[MultigridLevel] = []
-    while (whole := _coarsest_block(A, hierarchy, len(levels), settings)) is None:
-        transfer, block = coarsen(hierarchy), _interface_block(A, hierarchy.interface, correction)
+    while (coarsest := _coarsest_block(A, hierarchy, len(levels), settings)) is None:
+        transfer, block = coarsen(hierarchy), _cut_block(A, hierarchy.cut_dofs, correction)
         levels.append(MultigridLevel(A, block, transfer.parents.ravel()))
         A, hierarchy = galerkin(A, transfer), transfer.coarse
-    return join([*levels, MultigridLevel(A, whole, _NOTHING)])
+    return join([*levels, MultigridLevel(A, coarsest, _NOTHING)])
 
 
 def _coarsest_block(A: Rows, hierarchy: Hierarchy, depth: int, settings: SolverSettings) -> Block | None:
@@ -45,17 +45,19 @@ def _coarsest_block(A: Rows, hierarchy: Hierarchy, depth: int, settings: SolverS
     allowed = depth or (multigrid and settings.interface_correction == "auto")
     if not (last or (allowed and size <= _LARGEST_COARSEST)):
         return None
-    return factorise(A, np.ones(size, bool), np.inf if last else _LEVEL_BUDGET * len(A.values), hierarchy.tip)
+    return factorise(
+        A, np.ones(size, bool), np.inf if last else _LEVEL_BUDGET * len(A.values), hierarchy.ordering_start
+    )
 
 
-def _interface_block(A: Rows, interface: np.ndarray, correction: InterfaceCorrection) -> Block:
+def _cut_block(A: Rows, cut_dofs: np.ndarray, correction: InterfaceCorrection) -> Block:
     if correction == "off":
         return unfactorised(_NOTHING)
-    budget = np.inf if correction == "exact" else _INTERFACE_BUDGET * len(A.values)
-    block = None if correction == "sweeps" else factorise(A, interface, budget)
+    budget = np.inf if correction == "exact" else _CUT_BLOCK_BUDGET * len(A.values)
+    block = None if correction == "sweeps" else factorise(A, cut_dofs, budget)
     if block is not None:
         return block
-    rows = np.flatnonzero(interface)
+    rows = np.flatnonzero(cut_dofs)
     weak = _WEAK_DIAGONAL * A.inverse[rows] > np.median(A.inverse[:: 1 + len(A.inverse) // 999])
     chunks = [slice(start, start + _CACHED_ROWS) for start in range(0, len(rows), _CACHED_ROWS)]
     sweeps = [[rows[chunk], *[rows[chunk][weak[chunk]]] * _WEAK_SWEEPS] for chunk in chunks]
