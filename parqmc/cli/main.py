@@ -22,7 +22,7 @@ _EXIT_STATUSES = (
     "Exit status: 0 done, 1 a sample or the store failed, 2 bad input, "
     "3 sample budget spent, 75 stopped early (run again to carry on)."
 )
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"No such option: (-n|--np|--ranks|--cores|-j)\b": "To use N cores, start it with `mpirun -n N parqmc`. ",
     r"extra argument.*\(\w+\.\S+=": "Put --set before each KEY=VALUE. ",
     r"extra argument": "Put quotes around a value that has spaces. ",
@@ -99,7 +99,7 @@ def run_command(arguments: list[str]) -> int:
     except typer.TyperException as error:
         command = getattr(getattr(error, "ctx", None), "command_path", "parqmc")
         complaint = error.format_message()
-        cure = next((cure for slip, cure in _SLIPS.items() if re.search(slip, complaint)), "")
+        cure = next((cure for regex, cure in _COMMON_MISTAKES.items() if re.search(regex, complaint)), "")
         return _fail(InputError(f"{complaint}\n{cure}See `{command} --help`."))
     except ParqmcError as error:
         return _fail(error)

@@ -10,7 +10,7 @@ from typing import Any
 
 def print_json(value: object) -> None:
     """Print strict JSON: a figure that is not finite becomes null."""
-    print(json.dumps(_plain(value), indent=2, allow_nan=False), flush=True)
+    print(json.dumps(_as_json(value), indent=2, allow_nan=False), flush=True)
 
 
 def log(text: str) -> None:
@@ -23,13 +23,13 @@ def warn(text: str) -> None:
     log(f"warning: {text}")
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if hasattr(value, "tolist"):  # NumPy's arrays and scalars, without importing NumPy
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     if isinstance(value, os.PathLike):

@@ -20,7 +20,7 @@ class Progress(Listener):
 
     def __init__(self) -> None:
         self.latest: dict[str, Any] = {}
-        """The last summary that was heard."""
+        """The last summary that the campaign sent."""
         self._width = None if os.environ.get("TERM") == "dumb" else terminal_width()
         self._bar_shown = self._compiling_said = False
         self._logged = time.monotonic()
@@ -60,7 +60,7 @@ class Progress(Listener):
     def _write(self, text: str) -> None:
         # A closed pipe or a full log must not cost the samples that are not saved yet.
         with suppress(OSError):
-            sys.stderr.write(_ERASE_LINE * self._bar_shown + text)
+            sys.stderr.write(_ERASE_LINE + text if self._bar_shown else text)
             sys.stderr.flush()
         self._bar_shown = False
 

@@ -1,10 +1,10 @@
-"""A campaign's summary as text: the answer first, with only the digits that it has earned."""
+"""A campaign's summary as text: the answer first, rounded to its significant digits."""
 
 import textwrap
 from typing import Any
 
 from parqmc.cli.progress import describe_progress
-from parqmc.report.digits import short
+from parqmc.report.digits import format_error
 from parqmc.report.text import mean_text, variance_text
 from parqmc.text.durations import format_duration
 
@@ -51,8 +51,8 @@ def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
             [
                 name,
                 mean_text(figures),
-                short(sampling),
-                short(mesh),
+                format_error(sampling),
+                format_error(mesh),
                 variance_text(figures),
                 "; ".join(filter(None, remarks)),
             ]

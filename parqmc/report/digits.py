@@ -1,11 +1,11 @@
-"""Numbers for people: only the digits that an error earns."""
+"""Numbers for people: each is rounded to the digits that its error leaves significant."""
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 UNKNOWN = "–"
 
-_UNJUDGED_DIGITS = 6
+_DEFAULT_DIGITS = 6
 """For a value whose error is zero or not known."""
 _MOST_DIGITS = 12
 """Beyond these, the rounding in a sum over samples may be larger than the error that is claimed."""
@@ -13,28 +13,28 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EXACT = Context(prec=700)
 
 
-def earned(value: float | None, error: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
-    """The value, down to the last digit that `short` shows of its error: 1.1127 for an error of 0.0004."""
+def format_value(value: float | None, error: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
+    """The value, to the last digit that `format_error` shows of its error: 1.1127 for an error of 0.0004."""
     if value is None or math.isnan(value):
         return UNKNOWN
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     if not _is_positive(error):
-        return _written(Decimal(f"{value:.{_UNJUDGED_DIGITS}g}"))
-    return _written(_rounded(value, _last_place(value, error or 0.0), rounding))
+        return _format_decimal(Decimal(f"{value:.{_DEFAULT_DIGITS}g}"))
+    return _format_decimal(_rounded(value, _last_place(value, error or 0.0), rounding))
 
 
-def short(error: float | None) -> str:
+def format_error(error: float | None) -> str:
     """An error, rounded up to one digit, or to two if the first is 1 or 2."""
     if error is None or not _is_positive(error):
-        return earned(error, None)
-    return _written(_rounded(error, _last_place(error, error), ROUND_CEILING))
+        return format_value(error, None)
+    return _format_decimal(_rounded(error, _last_place(error, error), ROUND_CEILING))
 
 
 def with_error(value: float | None, error: float | None) -> str:
     """Such as 1.1127 ± 0.0004 or (3.20 ± 0.15)×10⁻⁷; the value alone if no error is known."""
     if value is None or error is None or not (math.isfinite(value) and _is_positive(error)):
-        return earned(value, None)
+        return format_value(value, None)
     place = _last_place(value, error)
     pair = _rounded(value, place, ROUND_HALF_EVEN), _rounded(error, place, ROUND_CEILING)
     power = _power(max(pair, key=abs))
@@ -42,23 +42,23 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"({text})×10{superscript(power)}" if power else text
 
 
-def span(low: float, high: float, value: float = 0.0) -> str:
-    """An interval, rounded outwards to the digits that its width earns.
+def format_interval(low: float, high: float, value: float = 0.0) -> str:
+    """An interval, rounded outwards to the digits that its width leaves significant.
 
     With one end infinite it is a bound, whose digits follow from its distance to the estimate `value`.
     """
     if low == high:
-        return earned(low, None)
+        return format_value(low, None)
     if math.isinf(low) != math.isinf(high):
         sign, end, rounding = ("≤", high, ROUND_CEILING) if math.isinf(low) else ("≥", low, ROUND_FLOOR)
-        return f"{sign} {earned(end, abs(end - value), rounding)}"
+        return f"{sign} {format_value(end, abs(end - value), rounding)}"
     half = (high - low) / 2
-    return f"{earned(low, half, ROUND_FLOOR)} to {earned(high, half, ROUND_CEILING)}"
+    return f"{format_value(low, half, ROUND_FLOOR)} to {format_value(high, half, ROUND_CEILING)}"
 
 
-def brief(value: float) -> str:
+def format_rough(value: float) -> str:
     """A setting or a rough size, to at most three digits."""
-    return _written(Decimal(f"{value:.3g}"))
+    return _format_decimal(Decimal(f"{value:.3g}"))
 
 
 def superscript(number: int) -> str:
@@ -88,7 +88,7 @@ def _power(number: Decimal) -> int:
     return 0 if -5 < number.adjusted() < 7 and (padding <= 0 or number.adjusted() < 4) else number.adjusted()
 
 
-def _written(number: Decimal) -> str:
+def _format_decimal(number: Decimal) -> str:
     power = _power(number)
     if power and not number:
         return "0"

@@ -25,7 +25,7 @@ _MEANINGS = {
 }
 _FILTERS = (
     format_duration,
-    *(digits.brief, digits.short, digits.span, digits.with_error),
+    *(digits.format_rough, digits.format_error, digits.format_interval, digits.with_error),
     *(text.mean_text, text.variance_text, text.deviation_text),
     *(text.quantile_text, text.estimate_text, text.percent),
 )

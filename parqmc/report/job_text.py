@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
 from typing import Any
+
+import tomli_w
 
 from parqmc.job.canonical import FUNCTION_MARK
 from parqmc.job.job import SamplingJob
@@ -11,26 +12,19 @@ from parqmc.job.job import SamplingJob
 
 def job_text(job: SamplingJob) -> str:
     """TOML with every default filled in and every override applied."""
-    return "\n".join(_lines(json.loads(job.to_json())["job"]))
+    tables = json.loads(job.to_json())["job"]
+    text = tomli_w.dumps({key: _as_toml(value) for key, value in tables.items() if value != {}})
+    # tomli-w gives each item of an array a line of its own, so that a box would take ten.
+    text = re.sub(r"(?<=\[)\n +|,\n *(?=\]+,?$)", "", text, flags=re.MULTILINE)
+    return re.sub(r",\n +", ", ", text).rstrip()
 
 
-def _lines(tables: dict[str, Any]) -> Iterator[str]:
-    yield from (_pair(key, value) for key, value in tables.items() if not isinstance(value, dict))
-    for name, table in tables.items():
-        if table and isinstance(table, dict):
-            yield f"\n[{name}]"
-            yield from (_pair(key, value) for key, value in table.items())
-
-
-def _pair(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
-
-
-def _value(value: Any) -> str:
+def _as_toml(value: Any) -> Any:
+    """Undo what storing as JSON did to Python functions and to infinite bounds."""
     if isinstance(value, dict) and FUNCTION_MARK in value:
-        return _value(f"<{value[FUNCTION_MARK]}>")
+        return f"<{value[FUNCTION_MARK]}>"
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pair(*item) for item in value.items())} }}"
+        return {key: _as_toml(item) for key, item in value.items()}
     if isinstance(value, list):
-        return f"[{', '.join(item if item in ('inf', '-inf') else _value(item) for item in value)}]"
-    return json.dumps(value, ensure_ascii=False)
+        return [float(item) if item in ("inf", "-inf") else _as_toml(item) for item in value]
+    return value

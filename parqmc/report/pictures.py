@@ -27,8 +27,7 @@ _SHAPES_IN_UNION = 64
 
 class Picture(NamedTuple):
     description: str
-    address: str
-    """The picture itself, as a data URL."""
+    data_url: str
 
 
 @dataclass
@@ -59,7 +58,7 @@ def draw_pictures(results: Results, statistics: dict[str, Any]) -> Pictures:
             *_embed(f"Exceedance curve of {name}", exceedance_figure(name, values, samples.shifts, marked)),
         ]
         pictures.scatter[name] = []
-        for column in _telling_parameters(results, found["sobol"], len(names)):
+        for column in _plotted_parameters(results, found["sobol"], len(names)):
             parameter = results.parameter_names[column]
             figure = scatter_figure(name, values, parameter, samples.omega[:, column])
             pictures.scatter[name] += _embed(f"{name} against {parameter}", figure)
@@ -76,7 +75,7 @@ def draw_pictures(results: Results, statistics: dict[str, Any]) -> Pictures:
     return pictures
 
 
-def _telling_parameters(results: Results, sobol: dict[str, Any] | None, quantities: int) -> list[int]:
+def _plotted_parameters(results: Results, sobol: dict[str, Any] | None, quantities: int) -> list[int]:
     """All of them; or, of too many, those with the largest total index."""
     count = len(results.parameter_names)
     if count <= _MOST_PARAMETERS and count * quantities <= _MOST_SCATTERS:

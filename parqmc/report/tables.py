@@ -53,7 +53,8 @@ def failure_rows(results: Results) -> list[FailureRow]:
     for failure in results.failures[:_MOST_FAILURES]:
         pairs = zip(results.parameter_names[:_PARAMETERS_SHOWN], failure.omega, strict=False)
         values = [f"{name} = {value:.6g}" for name, value in pairs]
-        values += ["…"] * (len(failure.omega) > _PARAMETERS_SHOWN)
+        if len(failure.omega) > _PARAMETERS_SHOWN:
+            values.append("…")
         rows.append(FailureRow(failure.level, failure.index, ", ".join(values), failure.reason))
     return rows
 

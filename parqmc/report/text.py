@@ -1,10 +1,10 @@
-"""A campaign's answers in words, with only the digits that they have earned."""
+"""A campaign's answers in words, rounded to their significant digits."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
-from parqmc.report.digits import UNKNOWN, earned, short, span, with_error
+from parqmc.report.digits import UNKNOWN, format_error, format_interval, format_value, with_error
 
 Figures = dict[str, Any]
 """One quantity's entry in the summary."""
@@ -53,17 +53,19 @@ def exceedance_sentences(statistics: dict[str, Any]) -> Iterator[str]:
     """One line for each threshold that was asked about."""
     for name, found in statistics["quantities"].items():
         for each in found["exceedance"]:
-            mesh = "" if each["mesh_error"] is None else f"; mesh error about {short(each['mesh_error'])}"
+            mesh = (
+                "" if each["mesh_error"] is None else f"; mesh error about {format_error(each['mesh_error'])}"
+            )
             probability = estimate_text(each["probability"], each["interval"], each["mesh_error"])
             yield (
                 f"P({name} > {each['threshold']:.12g}) = {probability} "
-                f"(95 % interval {span(*each['interval'])}{mesh})"
+                f"(95 % interval {format_interval(*each['interval'])}{mesh})"
             )
 
 
 def estimate_text(value: float, interval: list[float], mesh_error: float | None) -> str:
     """A quantile or a probability, to the digits that its errors leave it."""
-    return earned(value, total_error(max(abs(end - value) for end in interval), mesh_error))
+    return format_value(value, total_error(max(abs(end - value) for end in interval), mesh_error))
 
 
 def quantile_text(quantile: dict[str, Any], mesh_error: float | None) -> str:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from parqmc.report.digits import earned, short, span, with_error
+from parqmc.report.digits import format_error, format_interval, format_value, with_error
 
 
 @pytest.mark.parametrize(
@@ -30,10 +30,10 @@ def test_a_value_stops_where_its_error_begins(value, error, text):
 
 
 def test_values_and_errors_alone():
-    assert earned(1.11274, 4e-4) == "1.1127"
-    assert earned(-2.5e-9, 3e-10) == "−2.5×10⁻⁹"
-    assert earned(math.nan, 1.0) == "–"
-    assert [short(error) for error in (0.0083, 0.0121, 3.2e-6, 0.0, None)] == [
+    assert format_value(1.11274, 4e-4) == "1.1127"
+    assert format_value(-2.5e-9, 3e-10) == "−2.5×10⁻⁹"
+    assert format_value(math.nan, 1.0) == "–"
+    assert [format_error(error) for error in (0.0083, 0.0121, 3.2e-6, 0.0, None)] == [
         "0.009",
         "0.013",
         "4×10⁻⁶",
@@ -43,10 +43,10 @@ def test_values_and_errors_alone():
 
 
 def test_intervals_are_rounded_outwards():
-    assert span(1.10436, 1.10438) == "1.104360 to 1.104380"
-    assert span(0.4268, 0.4352) == "0.426 to 0.436"
-    assert span(-math.inf, 0.73219, 0.725) == "≤ 0.733"
-    assert span(100.5678, math.inf, 100.571) == "≥ 100.567"
+    assert format_interval(1.10436, 1.10438) == "1.104360 to 1.104380"
+    assert format_interval(0.4268, 0.4352) == "0.426 to 0.436"
+    assert format_interval(-math.inf, 0.73219, 0.725) == "≤ 0.733"
+    assert format_interval(100.5678, math.inf, 100.571) == "≥ 100.567"
 
 
 def _read(text):
@@ -56,5 +56,5 @@ def _read(text):
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.floats(-1e300, 1e300), st.floats(1e-300, 1e300))
 def test_rounding_neither_hides_nor_adds_error(value, error):
-    assert abs(_read(earned(value, error)) - value) <= error / 5 + 1e-11 * abs(value)
-    assert error * (1 - 1e-14) <= _read(short(error)) <= error * 1.34
+    assert abs(_read(format_value(value, error)) - value) <= error / 5 + 1e-11 * abs(value)
+    assert error * (1 - 1e-14) <= _read(format_error(error)) <= error * 1.34

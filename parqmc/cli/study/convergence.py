@@ -15,8 +15,8 @@ from parqmc.cli.study.output import (
     check_plot_name,
     format_table,
     or_blank,
-    write_csv,
     write_plot,
+    write_table,
 )
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def command(
     else:
         print(_as_text(study), flush=True)
     if csv:
-        write_csv(csv, [_as_row(level) for level in study.levels])
+        write_table(csv, [_as_row(level) for level in study.levels])
     if plot:
         from parqmc.report.plots.refinement import convergence_figure
 
@@ -86,7 +86,9 @@ def _as_row(level: MeshErrors) -> dict[str, Any]:
 
 def _as_text(study: Convergence) -> str:
     parts = [f"{heading}\n{_table(study, kind)}" for kind, heading in _HEADINGS.items()]
-    return "\n\n".join(parts + [_FINEST_NOTE.format(study.levels[-1].level)] * (study.reference == "finest"))
+    if study.reference == "finest":
+        parts.append(_FINEST_NOTE.format(study.levels[-1].level))
+    return "\n\n".join(parts)
 
 
 def _table(study: Convergence, kind: str) -> str:

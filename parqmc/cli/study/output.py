@@ -1,6 +1,5 @@
 """The options and outputs that the studies share."""
 
-import csv
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -72,20 +71,17 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Seq
     )
 
 
-def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     """One line a row, under the first row's keys. What is not known stays empty."""
-    from parqmc.report.export.csv_text import spreadsheet_text
-    from parqmc.report.files import replacing
+    from parqmc.report.export.csv_file import spreadsheet_text, write_csv
 
     def cell(value: object) -> object:
         if isinstance(value, float) and not math.isfinite(value):
             return None
         return spreadsheet_text(value) if isinstance(value, str) else value
 
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(cell, rows[0]))
-        writer.writerows([cell(row[key]) for key in rows[0]] for row in rows)
+    lines: list[Sequence[object]] = [list(rows[0]), *([row[key] for key in rows[0]] for row in rows)]
+    write_csv(path, ([cell(value) for value in line] for line in lines), line_ending="\r\n")
     log(f"Wrote {path}")
 
 

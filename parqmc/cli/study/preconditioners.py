@@ -17,8 +17,8 @@ from parqmc.cli.study.output import (
     check_plot_name,
     format_table,
     or_blank,
-    write_csv,
     write_plot,
+    write_table,
 )
 from parqmc.errors import InputError
 from parqmc.text.suggestions import folded, shown, suggestion
@@ -71,7 +71,7 @@ def command(
     else:
         print(_as_text(trials), flush=True)
     if csv:
-        write_csv(csv, rows)
+        write_table(csv, rows)
     if plot:
         from parqmc.report.plots.refinement import preconditioners_figure
 

@@ -13,8 +13,8 @@ from parqmc.cli.study.output import (
     PlotOption,
     check_csv_name,
     check_plot_name,
-    write_csv,
     write_plot,
+    write_table,
 )
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def _present(
     else:
         print("\n\n".join([as_text(study), *notes]))
     if csv:
-        write_csv(csv, as_rows(study))
+        write_table(csv, as_rows(study))
     if plot or points:
         from parqmc.report.plots.sampling_rates import points_figure, rates_figure
 

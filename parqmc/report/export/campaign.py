@@ -1,15 +1,13 @@
 """A campaign as files for other programs: samples and estimates as CSV, field statistics as VTK."""
 
-import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parqmc.report.export.csv_text import spreadsheet_text
-from parqmc.report.files import replacing
+from parqmc.report.export.csv_file import spreadsheet_text, write_csv
 from parqmc.store.results import LevelSamples, Results
 
 _ROWS_AT_ONCE = 1 << 14
@@ -21,11 +19,11 @@ _FIGURES = ("mean", "variance", "standard_error", "sampling_error", "mesh_error"
 def export(results: Results, folder: Path) -> Iterator[Path]:
     """Write the files one by one, and give the path of each."""
     counted = results.levels if results.job.sampling.multilevel else results.levels[:1]
-    yield _write_csv(folder / "samples.csv", _sample_rows(results, counted))
-    yield _write_csv(folder / "estimates.csv", _estimate_rows(results))
+    yield write_csv(folder / "samples.csv", _sample_rows(results, counted))
+    yield write_csv(folder / "estimates.csv", _estimate_rows(results))
     # One from an earlier export must not outlive its failures.
     if results.failures or (folder / "failures.csv").exists():
-        yield _write_csv(folder / "failures.csv", _failure_rows(results))
+        yield write_csv(folder / "failures.csv", _failure_rows(results))
     if results.fields is not None:
         from parqmc.report.export.vtk import write_mesh
         from parqmc.report.field_mesh import field_mesh
@@ -34,12 +32,6 @@ def export(results: Results, folder: Path) -> Iterator[Path]:
         del fields["samples"]
         write_mesh(mesh.points, mesh.cells, fields, folder / "fields.vtu")
         yield folder / "fields.vtu"
-
-
-def _write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> Path:
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
-    return path
 
 
 def _header(before: Sequence[str], names: Sequence[str], after: Sequence[str]) -> list[str]:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from parqmc.report.plots.style import BLUE, INK, ORANGE, PALE_BLUE, label_powers, new_figure, plain, styled
+from parqmc.report.plots.style import BLUE, INK, ORANGE, PALE_BLUE, as_label, label_powers, new_figure, styled
 from parqmc.sampling.analysis.statistics import exceedance
 
 _MOST_DOTS = 1024
@@ -82,6 +82,6 @@ def scatter_figure(name: str, values: np.ndarray, parameter: str, omega: np.ndar
 
 def _panel(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = new_figure(3.5, 2.5)
-    axes = figure.add_subplot(xlabel=plain(x_label, 36), ylabel=plain(y_label, 26))
+    axes = figure.add_subplot(xlabel=as_label(x_label, 36), ylabel=as_label(y_label, 26))
     axes.locator_params(axis="x", nbins=4)
     return figure, axes

@@ -12,9 +12,9 @@ from parqmc.report.plots.style import (
     COLORS,
     INK,
     ORANGE,
+    as_label,
     label_powers,
     new_figure,
-    plain,
     reference_slope,
     styled,
 )
@@ -98,7 +98,7 @@ def _positive(values: Any) -> np.ndarray:
 def _panel(name: str) -> tuple[Figure, Axes]:
     figure = new_figure(3.5, 3.0)
     axes = figure.add_subplot()
-    axes.set_title(plain(name, 36), loc="left")
+    axes.set_title(as_label(name, 36), loc="left")
     axes.grid(True)
     return figure, axes
 

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from parqmc.fem.cut.clipping import ClippedMesh
 from parqmc.mesh.mesh import Mesh
 from parqmc.report.plots import painting
-from parqmc.report.plots.slices import Slice, sections_of
+from parqmc.report.plots.slices import Slice, slices_of
 from parqmc.report.plots.style import new_figure, styled
 from parqmc.store.results import FieldStatistics
 
-_RARELY = 0.03
+_RARELY_INSIDE = 0.03
+"""Where a vertex is inside less often than this, nothing is drawn."""
 
 
 def field_figures(
@@ -24,10 +25,10 @@ def field_figures(
     They are drawn where the level set `union` is negative. Without one the edge follows the mesh's cells.
     """
     probability = fields.inside_probability
-    union = min(_RARELY, probability.max() / 2) - probability if union is None else union
+    union = min(_RARELY_INSIDE, probability.max() / 2) - probability if union is None else union
     # Vertices on the boundary count as outside, as they did in the solves.
     union = np.where(probability > 0, union, np.abs(union) + 1e-9 * np.abs(union).mean())
-    sections = sections_of(mesh, np.array([fields.state_mean, fields.control_mean]))
+    sections = slices_of(mesh, np.array([fields.state_mean, fields.control_mean]))
     section = max(sections, key=lambda each: np.count_nonzero(each.touching(probability > 0)))
     region, window = section.clip(union), painting.window_around(section, union < 0)
     statistics = {

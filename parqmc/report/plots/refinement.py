@@ -6,7 +6,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator
 
-from parqmc.report.plots.style import COLORS, MUTED, label_powers, new_figure, plain, reference_slope, styled
+from parqmc.report.plots.style import (
+    COLORS,
+    MUTED,
+    as_label,
+    label_powers,
+    new_figure,
+    reference_slope,
+    styled,
+)
 from parqmc.studies.convergence import FIELDS, KINDS, Convergence
 from parqmc.studies.preconditioners import PRECONDITIONERS, PreconditionerRun
 
@@ -20,7 +28,7 @@ def convergence_figure(study: Convergence, title: str) -> Figure:
     """Each norm's errors against h, beside the slope that smooth problems reach."""
     figure = new_figure(9, 3.8)
     against = "the exact solution" if study.reference == "exact" else "the finest level"
-    figure.suptitle(f"{plain(title)}: errors against {against}")
+    figure.suptitle(f"{as_label(title)}: errors against {against}")
     sizes = [level.h for level in study.measured]
     slopes = (study.element_order + 1, study.element_order)
     for axes, kind, slope in zip(figure.subplots(1, 2), KINDS, slopes, strict=True):
@@ -43,7 +51,7 @@ def convergence_figure(study: Convergence, title: str) -> Figure:
 def preconditioners_figure(trials: Sequence[PreconditionerRun], title: str) -> Figure:
     """Condition numbers, iterations and times against the unknowns."""
     figure = new_figure(10.5, 3.8)
-    figure.suptitle(f"{plain(title)}: conjugate gradients on K")
+    figure.suptitle(f"{as_label(title)}: conjugate gradients on K")
     panels = figure.subplots(1, 3)
     for series, name in enumerate(PRECONDITIONERS):
         own = [trial for trial in trials if trial.preconditioner == name]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from parqmc.report.plots.style import COLORS, label_powers, new_figure, plain, reference_slope, styled
+from parqmc.report.plots.style import COLORS, as_label, label_powers, new_figure, reference_slope, styled
 from parqmc.studies.sampling import RULES, STATISTICS, RuleErrors
 
 _COLORS = dict(zip(RULES, COLORS, strict=False))
@@ -27,7 +27,7 @@ def rates_figure(study: Mapping[str, RuleErrors]) -> Figure:
         for row, statistic in enumerate(STATISTICS):
             axes = figure.add_subplot(grid[2 * band + row, column])
             _draw_errors(axes, study, quantity, statistic)
-            axes.set_title("" if row else plain(quantity, 30))
+            axes.set_title("" if row else as_label(quantity, 30))
             axes.set_xlabel("points N" if row else "")
             axes.set_ylabel("" if column else f"error of the {statistic}")
     handles, _ = figure.axes[0].get_legend_handles_labels()
@@ -44,9 +44,9 @@ def points_figure(point_sets: Mapping[str, np.ndarray], parameters: Sequence[str
         heights = points[:, 1] if len(parameters) > 1 else np.arange(len(points)) / len(points)
         axes.scatter(points[:, 0], heights, s=5, color=_COLORS[name], linewidths=0, clip_on=False)
         axes.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1), aspect="equal")
-        axes.set(title=RULES[name].title, xlabel=f"quantile of {plain(parameters[0], 20)}")
+        axes.set(title=RULES[name].title, xlabel=f"quantile of {as_label(parameters[0], 20)}")
         axes.spines[:].set_visible(True)
-    panels[0].set_ylabel(f"quantile of {plain(parameters[1], 20)}" if len(parameters) > 1 else "index / N")
+    panels[0].set_ylabel(f"quantile of {as_label(parameters[1], 20)}" if len(parameters) > 1 else "index / N")
     return figure
 
 

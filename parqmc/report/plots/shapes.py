@@ -14,10 +14,10 @@ from parqmc.errors import SampleError
 from parqmc.fem.coefficients import Data
 from parqmc.job.job import Job
 from parqmc.mesh.mesh import Mesh, grid_mesh
-from parqmc.report.digits import earned
+from parqmc.report.digits import format_value
 from parqmc.report.plots import painting
 from parqmc.report.plots.slices import zero_set
-from parqmc.report.plots.style import BLUE, INK, MUTED, PALE_BLUE, new_figure, plain, styled
+from parqmc.report.plots.style import BLUE, INK, MUTED, PALE_BLUE, as_label, new_figure, styled
 
 _VERTICES = {2: 90_000, 3: 80_000}
 _WIDTH = 5.8
@@ -173,7 +173,7 @@ def _shade(axes: Axes, triangles: np.ndarray) -> None:
 def _caption(shapes: Shapes, tile: int) -> str:
     names = shapes.job.parameter_names
     values = [
-        f"{plain(name, 12)} = {earned(column[tile], np.ptp(column) / 20)}"
+        f"{as_label(name, 12)} = {format_value(column[tile], np.ptp(column) / 20)}"
         for name, column in zip(names[:_PARAMETERS_SHOWN], shapes.omegas.T, strict=False)
     ]
     while len(values) > 1 and len(", ".join(values)) > 28:

@@ -45,14 +45,14 @@ def fields_on(solution: "SolvedSample", domain: ClippedMesh) -> np.ndarray:
     return np.array([state, adjoint, solution.control_of(adjoint)])
 
 
-def sections_of(mesh: Mesh, fields: np.ndarray, planes: Sequence[Plane] = ()) -> list[Slice]:
+def slices_of(mesh: Mesh, fields: np.ndarray, planes: Sequence[Plane] = ()) -> list[Slice]:
     """In 3D the slices on these planes, or else one across each axis that shows much of the fields.
 
     The fields (fields, vertices) are NaN outside the domain.
     """
     if mesh.dimension == 2:
         return [Slice(mesh, eye_array(fields.shape[1], format="csr"), AXES[:2], "")]
-    planes = planes or [(axis, _telling_position(mesh, fields, axis)) for axis in (2, 1, 0)]
+    planes = planes or [(axis, _best_position(mesh, fields, axis)) for axis in (2, 1, 0)]
     return [_slice(mesh, *plane) for plane in planes]
 
 
@@ -80,7 +80,7 @@ def _facets(cells: np.ndarray) -> np.ndarray:
     return cells[:, list(itertools.combinations(range(corners), corners - 1))].reshape(-1, corners - 1)
 
 
-def _telling_position(mesh: Mesh, fields: np.ndarray, axis: int) -> float:
+def _best_position(mesh: Mesh, fields: np.ndarray, axis: int) -> float:
     """The layer in which all fields are large. In a plane of symmetry one of them is often zero."""
     inside = np.isfinite(fields).all(axis=0)
     coordinates, sizes = mesh.points[axis, inside], np.abs(fields[:, inside])
@@ -95,9 +95,9 @@ def _telling_position(mesh: Mesh, fields: np.ndarray, axis: int) -> float:
 
 
 def _slice(mesh: Mesh, axis: int, position: float) -> Slice:
-    # A hair towards the middle of the box, so that a grid plane lies in one layer of cells and not in two.
-    hair = 1e-6 * mesh.mean_size * (1 if position <= mesh.box[axis].mean() else -1)
-    flat = zero_set(mesh, mesh.points[axis] - (position + hair))
+    # Slightly towards the middle of the box, so that a grid plane lies in one layer of cells and not in two.
+    offset = 1e-6 * mesh.mean_size * (1 if position <= mesh.box[axis].mean() else -1)
+    flat = zero_set(mesh, mesh.points[axis] - (position + offset))
     kept = [other for other in range(3) if other != axis]
     triangles = Mesh(mesh.box[kept], flat.points[kept], np.sort(flat.cells, axis=1), ())
     names = tuple(AXES[other] for other in kept)

@@ -12,8 +12,8 @@ from matplotlib.tri import Triangulation
 
 from parqmc.fem.cut.clipping import ClippedMesh
 from parqmc.report.plots import painting
-from parqmc.report.plots.slices import Plane, Slice, fields_on, outline, sections_of
-from parqmc.report.plots.style import PALE_BLUE, new_figure, plain, styled
+from parqmc.report.plots.slices import Plane, Slice, fields_on, outline, slices_of
+from parqmc.report.plots.style import PALE_BLUE, as_label, new_figure, styled
 
 if TYPE_CHECKING:
     from parqmc.model.solution import SolvedSample
@@ -30,7 +30,7 @@ def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane
     """Four panels in 2D; in 3D, a row of four for each slice."""
     mesh, phi = solution.system.mesh, solution.system.phi
     at_vertices = np.where(phi < 0, solution.at_vertices(), np.nan)
-    sections = sections_of(mesh, at_vertices[[0, 2]], planes)
+    sections = slices_of(mesh, at_vertices[[0, 2]], planes)
     domains = [section.clip(phi) for section in sections]
     fields = [fields_on(solution, domain) for domain in domains]
     # Over the whole domain: scaled to a slice on which it vanishes, a field would show only its error.
@@ -38,7 +38,7 @@ def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane
     windows = [painting.window_around(section, phi < 0) for section in sections]
 
     figure, rows = _panels(mesh.dimension, [painting.height_over_width(window) for window in windows])
-    figure.suptitle(plain(title, 100), fontsize=12)
+    figure.suptitle(as_label(title, 100), fontsize=12)
     for row, section, domain, values, window in zip(rows, sections, domains, fields, windows, strict=True):
         where = f" at {section.title}" if section.title else ""
         for axes in row:

@@ -89,7 +89,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(partial, format=kind)
 
 
-def plain(text: str, limit: int = 60) -> str:
+def as_label(text: str, limit: int = 60) -> str:
     """A user's text as a label: on one line, of bounded length, and never read as mathtext."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     if len(text) > limit:

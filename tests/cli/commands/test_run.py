@@ -44,7 +44,7 @@ def test_json_is_the_saved_summary_in_the_default_folder(cli, job, tmp_path):
     assert abs(cost["mean"] - 0.735408198) < cost["sampling_error"] + 1.5 * cost["mesh_error"]
 
 
-def test_the_table_shows_both_errors_and_only_earned_digits(cli, job):
+def test_the_table_shows_both_errors_and_only_significant_digits(cli, job):
     finished = cli("run", job)
     assert re.search(r"^quantity +mean +sampling error +mesh error +variance$", finished.stdout, re.M)
     assert re.search(r"^cost +0\.7\d\d? ± 0\.0\d\d? ", finished.stdout, re.M)

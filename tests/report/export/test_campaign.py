@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import parqmc
-from parqmc.report.export.csv_text import spreadsheet_text
+from parqmc.report.export.csv_file import spreadsheet_text
 
 
 def rows_of(path, **dialect):

@@ -7,7 +7,7 @@ from parqmc.mesh.mesh import grid_mesh
 from parqmc.model.control_model import ControlModel
 from parqmc.report.plots.painting import scale_of
 from parqmc.report.plots.shapes import Shapes, shapes_figure
-from parqmc.report.plots.slices import outline, sections_of, zero_set
+from parqmc.report.plots.slices import outline, slices_of, zero_set
 from parqmc.report.plots.solution import solution_figure
 
 
@@ -25,7 +25,7 @@ def length(segments):
 def test_a_slice_covers_its_plane_once(scale, height):
     mesh = grid_mesh(scale * np.array([[-1.2, 1.2]] * 3), [24] * 3)
     phi = np.linalg.norm(mesh.points, axis=0) - 1.01 * scale
-    (section,) = sections_of(mesh, phi[None], [(1, height * scale)])
+    (section,) = slices_of(mesh, phi[None], [(1, height * scale)])
     assert section.axes == ("x", "z")
     assert area(section.mesh) / scale**2 == pytest.approx(2.4**2, rel=1e-12)
     disc, squared_radius = section.clip(phi), max(1.01**2 - height**2, 0)
@@ -38,7 +38,7 @@ def test_a_slice_covers_its_plane_once(scale, height):
 def test_an_outline_includes_the_box_and_a_zero_set_does_not():
     mesh = grid_mesh([[0, 2], [0, 1]], [8, 4])
     phi = mesh.points[0] - 0.6
-    (section,) = sections_of(mesh, phi[None])
+    (section,) = slices_of(mesh, phi[None])
     assert length(outline(section.clip(phi))) == pytest.approx(3.2)
     line = zero_set(mesh, phi)
     assert length(line.points.T[line.cells]) == pytest.approx(1)
@@ -47,7 +47,7 @@ def test_an_outline_includes_the_box_and_a_zero_set_does_not():
 def test_default_slices_avoid_planes_where_a_field_vanishes():
     mesh = grid_mesh([[-1.1, 1.1]] * 3, [22] * 3)
     fields = np.where(np.linalg.norm(mesh.points, axis=0) < 1, [mesh.points.prod(axis=0)], np.nan)
-    positions = [float(section.title.split("=")[1]) for section in sections_of(mesh, fields)]
+    positions = [float(section.title.split("=")[1]) for section in slices_of(mesh, fields)]
     assert all(0.3 <= abs(position) <= 0.7 for position in positions)
 
 
