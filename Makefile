@@ -23,7 +23,7 @@ run: setup
 	$(BIN)/parqmc report gasket-results
 
 test: setup
-	$(BIN)/pytest --ignore tests/slurm --ignore tests/install
+	$(BIN)/pytest -n 2 --ignore tests/slurm --ignore tests/install
 
 # Starts a private one-node SLURM. Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: setup

@@ -19,9 +19,10 @@ from parqmc.job.sampling_job import SamplingJob
 from parqmc.sampling.model import Model
 from parqmc.store.listener import Listener
 from parqmc.store.results import Results
+from parqmc.store.summary import Summary
 from parqmc.text.suggestions import shown
 
-Progress = Callable[[dict[str, Any]], object]
+Progress = Callable[[Summary], object]
 
 _LOG = logging.getLogger("parqmc")
 _LOG.addHandler(logging.NullHandler())
@@ -173,6 +174,6 @@ class _Relay(Listener):
     def warning(self, text: str) -> None:
         _LOG.warning(text)
 
-    def progress(self, summary: dict[str, Any]) -> None:
+    def progress(self, summary: Summary) -> None:
         if self._progress is not None:
             self._progress(summary)

@@ -1,6 +1,6 @@
 """The error for a sample that ends a campaign, with the command that reproduces it."""
 
-from parqmc.campaign.parallel.batches import Fault
+from parqmc.campaign.batches import Fault
 from parqmc.campaign.state import CampaignState
 from parqmc.errors import InputError, ParqmcError, SampleError
 from parqmc.job.command_lines import solve_command
@@ -8,14 +8,14 @@ from parqmc.job.job import Job, SamplingJob
 from parqmc.store.results import Failure
 
 
-def raise_if_failed(job: SamplingJob, ledger: CampaignState) -> None:
+def raise_if_failed(job: SamplingJob, state: CampaignState) -> None:
     """Raises for a failure that may not be skipped, and if skipping has left nothing to estimate from."""
-    if failure := ledger.ending_failure:
-        fault = ledger.fault_of(failure)
+    if failure := state.ending_failure:
+        fault = state.fault_of(failure)
         raise _error(job, failure, fault, _advice(job) if fault.skippable else None)
-    if ledger.planner.verdict and (estimates := ledger.planner.estimates()).failed == estimates.samples:
-        first = ledger.skipped[0]
-        raise _error(job, first, ledger.fault_of(first), "So did all the others.")
+    if state.planner.verdict and (estimates := state.planner.estimates()).failed == estimates.samples:
+        first = state.skipped[0]
+        raise _error(job, first, state.fault_of(first), "So did all the others.")
 
 
 def _advice(job: SamplingJob) -> str:

@@ -1,13 +1,13 @@
-"""When to save and when to tell: checkpoints, summary.json and progress."""
+"""When to save and when to report: checkpoints, summary.json and progress."""
 
 import time
 from dataclasses import replace
-from typing import Any
 
 from parqmc.campaign.state import CampaignState
-from parqmc.campaign.summary import RunRecord, history, summarise
+from parqmc.campaign.summary import RunRecord, history, summarize
 from parqmc.store.hdf5 import Header, Snapshot
 from parqmc.store.listener import Listener
+from parqmc.store.summary import Summary
 from parqmc.store.writer import Store
 
 _PROGRESS_SECONDS = 0.25
@@ -15,62 +15,60 @@ _SUMMARY_SECONDS = 2.0
 
 
 class Recorder:
-    """Without a store it only tells."""
+    """Without a store it only reports progress."""
 
     def __init__(
         self,
-        ledger: CampaignState,
+        state: CampaignState,
         run: RunRecord,
         header: Header,
         store: Store | None,
         listener: Listener,
         checkpoint_seconds: float,
     ) -> None:
-        self._ledger, self._run, self._header = ledger, run, header
+        self._state, self._run, self._header = state, run, header
         self._store, self._listener = store, listener
         self._checkpoint_seconds = checkpoint_seconds
         self._job_saved = False
-        self._saved = self._published = self._told = time.monotonic()
+        self._saved = self._published = self._reported = time.monotonic()
 
     def tick(self, away: float = 0.0) -> None:
         """Do what is due, or would fall due while the master is away solving for so many seconds."""
         now = time.monotonic() + away
-        if self._ledger.unsaved and now - self._saved >= self._checkpoint_seconds:
+        if self._state.unsaved and now - self._saved >= self._checkpoint_seconds:
             self.checkpoint()
-        if now - self._told >= _PROGRESS_SECONDS:
-            summary = self.tell()
+        if now - self._reported >= _PROGRESS_SECONDS:
+            summary = self.report_progress()
             if self._store and now - self._published >= _SUMMARY_SECONDS:
                 self._store.publish(summary)
                 self._published = time.monotonic()
 
-    def tell(self) -> dict[str, Any]:
-        self._ledger.feed_planner()
-        summary = summarise(self._ledger, self._run)
+    def report_progress(self) -> Summary:
+        self._state.feed_planner()
+        summary = summarize(self._state, self._run)
         self._listener.progress(summary)
-        self._told = time.monotonic()
+        self._reported = time.monotonic()
         return summary
 
     def checkpoint(self) -> None:
         header = self._current_header()
-        news = self._ledger.news(replace(header, job=None) if self._job_saved else header)
+        unsaved = self._state.take_unsaved(replace(header, job=None) if self._job_saved else header)
         self._job_saved = True
         if self._store:
-            self._store.checkpoint(news)
+            self._store.checkpoint(unsaved)
         self._saved = self._published = time.monotonic()
 
     def finish(self, status: str, stop_reason: str | None = None, error: str | None = None) -> Snapshot:
         # A segment is small and quick: it is safe even if there is no time or room left for the merge.
         # It still says "running", so that no summary reports an end before results.h5 is whole.
-        if self._ledger.unsaved:
+        if self._state.unsaved:
             self.checkpoint()
         self._run.status, self._run.stop_reason, self._run.error = status, stop_reason, error
-        everything = self._ledger.everything(self._current_header())
+        snapshot = self._state.snapshot(self._current_header())
         if self._store:
-            self._store.finish(everything)
-        return everything
+            self._store.finish(snapshot)
+        return snapshot
 
     def _current_header(self) -> Header:
-        self._ledger.feed_planner()
-        return replace(
-            self._header, summary=summarise(self._ledger, self._run), history=history(self._ledger)
-        )
+        self._state.feed_planner()
+        return replace(self._header, summary=summarize(self._state, self._run), history=history(self._state))

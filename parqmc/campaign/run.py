@@ -22,7 +22,7 @@ from parqmc.campaign.recorder import Recorder
 from parqmc.campaign.state import CampaignState
 from parqmc.campaign.stopping import Stop, slurm_seconds_left
 from parqmc.campaign.summary import RunRecord
-from parqmc.errors import InputError, SampleError
+from parqmc.errors import InputError, ParqmcError, SampleError
 from parqmc.jit.decorators import announcing_compilation
 from parqmc.job.job import SamplingJob
 from parqmc.sampling.model import Model
@@ -32,13 +32,14 @@ from parqmc.store.hdf5 import Header
 from parqmc.store.listener import Listener
 from parqmc.store.reader import results_of
 from parqmc.store.results import Results
+from parqmc.store.summary import Summary
 from parqmc.store.writer import Store
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Outcome(NamedTuple):
-    summary: dict[str, Any]
+    summary: Summary
     results: Results | None
     """On rank 0 only."""
 
@@ -62,31 +63,31 @@ def run_campaign(
     listener = listener or Listener()
     with ExitStack() as stack:
         stop = stop or stack.enter_context(Stop())
-        team = stack.enter_context(Communicator(comm))
+        communicator = stack.enter_context(Communicator(comm))
         stack.enter_context(_one_thread())
         hello = Hello(socket.gethostname(), host_memory(), digest(job.canonical_form(), model.quantities))
-        if team.rank:
-            team.send(0, hello)
-            end = Worker(team, model, stop).serve()
-            if end.error is not None:
-                raise end.error
-            return Outcome(end.summary or {}, None)
+        if communicator.rank:
+            communicator.send(0, hello)
+            end = Worker(communicator, model, stop).serve().outcome
+            if isinstance(end, ParqmcError):
+                raise end
+            return Outcome(end, None)
         try:
-            ranks = [hello, *team.gather(Hello)]
-            _set_deadline(team, stop, time_limit)
+            ranks = [hello, *communicator.gather(Hello)]
+            _set_deadline(communicator, stop, time_limit)
             with announcing_compilation(listener.compiling):
-                results = _lead(
-                    team, ranks, job, model, None if folder is None else Path(folder), stop, listener
+                results = _run_master(
+                    communicator, ranks, job, model, None if folder is None else Path(folder), stop, listener
                 )
         except BaseException as error:
-            _dismiss(team, End(None, portable_error(error)))
+            _dismiss(communicator, End(portable_error(error)))
             raise
-        _dismiss(team, End(results.summary))
+        _dismiss(communicator, End(results.summary))
         return Outcome(results.summary, results)
 
 
-def _lead(
-    team: Communicator,
+def _run_master(
+    communicator: Communicator,
     ranks: list[Hello],
     job: SamplingJob,
     model: Model,
@@ -94,10 +95,10 @@ def _lead(
     stop: Stop,
     listener: Listener,
 ) -> Results:
-    run = RunRecord(job.name, team.size, time.monotonic())
+    run = RunRecord(job.name, communicator.size, time.monotonic())
     memory = _check_ranks(ranks, model)
-    team.send_to_workers(Prepare())
-    ledger = CampaignState(
+    communicator.send_to_workers(Prepare())
+    state = CampaignState(
         job, Planner(job.sampling_settings(), model, memory), len(model.quantities), ranks[0].memory
     )
     header = Header(
@@ -110,20 +111,20 @@ def _lead(
     with ExitStack() as stack:
         store = None if folder is None else stack.enter_context(Store(folder, listener))
         if store is not None:
-            _resume(store, header, ledger, run, listener)
-        recorder = Recorder(ledger, run, header, store, listener, job.campaign.checkpoint_seconds)
+            _resume(store, header, state, run, listener)
+        recorder = Recorder(state, run, header, store, listener, job.campaign.checkpoint_seconds)
         recorder.checkpoint()  # shows that the folder can be written before any time is spent
         try:
-            if ledger.ending_failure is None and ledger.missing() and not stop.due():
+            if state.ending_failure is None and state.missing() and not stop.due():
                 _prepare(model, run, stop, listener)
-                recorder.tell()
-                Master(team, model, ledger, recorder, stop, len(job.parameter_names)).run()
-            raise_if_failed(job, ledger)
+                recorder.report_progress()
+                Master(communicator, model, state, recorder, stop, len(job.parameter_names)).run()
+            raise_if_failed(job, state)
         except (InputError, SampleError) as error:
             listener.progress(recorder.finish("failed", error=str(error)).header.summary)
             raise
-        if ledger.planner.verdict and not ledger.missing():
-            return results_of(recorder.finish(ledger.planner.verdict), job, folder)
+        if state.planner.verdict and not state.missing():
+            return results_of(recorder.finish(state.planner.verdict), job, folder)
         return results_of(recorder.finish("stopped", stop.reason), job, folder)
 
 
@@ -135,7 +136,7 @@ def _check_ranks(ranks: list[Hello], model: Model) -> int:
                 f"Rank {number} has another job or model than rank 0. Give every rank the same one, "
                 "or give each its own communicator."
             )
-    memory = rank_memory(ranks)
+    memory = rank_memory([(rank.host, rank.memory) for rank in ranks])
     if model.memory(0) > memory:
         raise InputError(
             f"One sample needs about {model.memory(0) / 1e9:.2g} GB of memory, and each rank has "
@@ -144,14 +145,14 @@ def _check_ranks(ranks: list[Hello], model: Model) -> int:
     return memory
 
 
-def _resume(store: Store, header: Header, ledger: CampaignState, run: RunRecord, listener: Listener) -> None:
+def _resume(store: Store, header: Header, state: CampaignState, run: RunRecord, listener: Listener) -> None:
     contents = store.open(header)
     if contents.header is None:
         return
-    ledger.restore(contents)
+    state.restore(contents)
     run.earlier_seconds = contents.header.summary["total_seconds"]
     run.warnings = contents.header.summary["warnings"]
-    held = sum(table.count for table in ledger.tables if ledger.counts_as_sample(table.level))
+    held = sum(table.count for table in state.tables if state.counts_as_sample(table.level))
     listener.message(f"Carrying on from the {held:,} samples in {store.folder}.")
     changes = [
         f"{name} {was} → {header.versions[name]}"
@@ -171,18 +172,18 @@ def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> No
         listener.warning(warning)
 
 
-def _set_deadline(team: Communicator, stop: Stop, time_limit: float | None) -> None:
+def _set_deadline(communicator: Communicator, stop: Stop, time_limit: float | None) -> None:
     if time_limit is not None:
         stop.set_deadline(stop.started + time_limit, "it reached its time limit")
     if (left := slurm_seconds_left()) is not None:
         stop.set_deadline(time.monotonic() + left, "the SLURM job was about to end")
     if stop.deadline < math.inf:
-        team.send_to_workers(Deadline(stop.deadline - time.monotonic(), stop.deadline_reason))
+        communicator.send_to_workers(Deadline(stop.deadline - time.monotonic(), stop.deadline_reason))
 
 
-def _dismiss(team: Communicator, end: End) -> None:
-    team.send_to_workers(end)
-    team.gather(Goodbye)
+def _dismiss(communicator: Communicator, end: End) -> None:
+    communicator.send_to_workers(end)
+    communicator.gather(Goodbye)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from parqmc.campaign.parallel.batches import Batch, Fault, Position, Reply, Span
+from parqmc.campaign.batches import Batch, Fault, Position, Reply, Span
 from parqmc.errors import InputError
 from parqmc.job.job import SamplingJob
 from parqmc.sampling.planning.planner import Planner
@@ -129,15 +129,15 @@ class CampaignState:
                 coarse = table.columns["coarse_values"][start:stop] if table.level else None
                 self.planner.add(table.level, table.columns["values"][start:stop], coarse)
 
-    def news(self, header: Header) -> Snapshot:
+    def take_unsaved(self, header: Header) -> Snapshot:
         """What has come since the last call."""
         levels = [self.tables[level].samples(ranges) for level, ranges in self._unsaved.items()]
         blocks = self.fields.blocks if self.fields is not None and 0 in self._unsaved else []
-        news = Snapshot(header, levels, self._unsaved_failures, blocks)
+        unsaved = Snapshot(header, levels, self._unsaved_failures, blocks)
         self._unsaved, self._unsaved_failures = defaultdict(list), []
-        return news
+        return unsaved
 
-    def everything(self, header: Header) -> Snapshot:
+    def snapshot(self, header: Header) -> Snapshot:
         last = max((table.level for table in self.tables if table.count), default=0)
         return Snapshot(
             header,

@@ -15,7 +15,7 @@ from parqmc.campaign.cluster.launcher import find_launcher
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
-_NUDGE = signal.SIGURG
+_POLL_SIGNAL = signal.SIGURG
 """Ignored by default, so one that comes late does no harm."""
 
 _PATIENCE = 1.0
@@ -52,8 +52,8 @@ class Stop:
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             self._handlers = {number: signal.signal(number, self._on_signal) for number in STOP_SIGNALS}
-            self._handlers[_NUDGE] = signal.signal(_NUDGE, self._on_nudge)
-            signal.siginterrupt(_NUDGE, False)  # a model's native code may not expect its reads to fail
+            self._handlers[_POLL_SIGNAL] = signal.signal(_POLL_SIGNAL, self._on_poll)
+            signal.siginterrupt(_POLL_SIGNAL, False)  # a model's native code may not expect its reads to fail
             self._watchdog.start()
         return self
 
@@ -99,7 +99,7 @@ class Stop:
             self.busy_since, self.interrupted = math.inf, True
             raise Interrupted
 
-    def _on_nudge(self, number: int, frame: FrameType | None) -> None:
+    def _on_poll(self, number: int, frame: FrameType | None) -> None:
         if self.listen is not None and self._in_long_sample():
             since, self.busy_since = self.busy_since, math.inf
             self.listen()
@@ -115,7 +115,7 @@ class Stop:
             if self._in_long_sample() and self.due():
                 signal.pthread_kill(main, signal.SIGUSR1)
             elif self._in_long_sample() and self.listen is not None:
-                signal.pthread_kill(main, _NUDGE)
+                signal.pthread_kill(main, _POLL_SIGNAL)
 
 
 def slurm_seconds_left() -> float | None:

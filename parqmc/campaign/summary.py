@@ -8,6 +8,7 @@ import numpy as np
 
 from parqmc.campaign.state import CampaignState
 from parqmc.store.hdf5 import FORMAT_VERSION
+from parqmc.store.summary import Summary
 
 
 @dataclass
@@ -24,24 +25,24 @@ class RunRecord:
     error: str | None = None
 
 
-def summarise(ledger: CampaignState, run: RunRecord) -> dict[str, Any]:
-    estimates = ledger.planner.estimates()
-    finished = run.status == ledger.planner.verdict
+def summarize(state: CampaignState, run: RunRecord) -> Summary:
+    estimates = state.planner.estimates()
+    finished = run.status == state.planner.verdict
     # A folder may hold more than a finished campaign rests on, if its tolerance was once tighter.
-    rows = estimates.used if finished else [table.capacity for table in ledger.tables]
-    tables = list(zip(ledger.tables, rows, strict=False))
-    counted = {table.level: stop for table, stop in tables if ledger.counts_as_sample(table.level)}
-    failed = sum(each.index < counted.get(each.level, 0) for each in ledger.skipped)
-    held = sum(ledger.tables[level].count for level in counted)
-    wanted = sum(count for level, count in enumerate(ledger.planner.wanted) if ledger.counts_as_sample(level))
+    rows = estimates.used if finished else [table.capacity for table in state.tables]
+    tables = list(zip(state.tables, rows, strict=False))
+    counted = {table.level: stop for table, stop in tables if state.counts_as_sample(table.level)}
+    failed = sum(each.index < counted.get(each.level, 0) for each in state.skipped)
+    held = sum(state.tables[level].count for level in counted)
+    wanted = sum(count for level, count in enumerate(state.planner.wanted) if state.counts_as_sample(level))
     bias = {"warning": _bias_warning(estimates.failed)} if estimates.failed else {}
     seconds = time.monotonic() - run.started
     return {
         "name": run.name,
         "status": run.status,
         "samples": estimates.samples if finished else held,
-        "computed_this_run": ledger.computed,
-        "failed": max(failed, int(ledger.ending_failure is not None)),
+        "computed_this_run": state.computed,
+        "failed": max(failed, int(state.ending_failure is not None)),
         "retried": sum(int(np.count_nonzero(table.columns["retried"][:stop])) for table, stop in tables),
         "ranks": run.ranks,
         "seconds": seconds,
@@ -59,10 +60,10 @@ def summarise(ledger: CampaignState, run: RunRecord) -> dict[str, Any]:
     }
 
 
-def history(ledger: CampaignState) -> list[dict[str, Any]]:
+def history(state: CampaignState) -> list[dict[str, Any]]:
     return [
         {"samples": each.samples, "quantities": each.quantities, "levels": each.levels}
-        for each in ledger.planner.history
+        for each in state.planner.history
     ]
 
 

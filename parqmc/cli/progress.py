@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from parqmc.campaign.cluster.launcher import terminal_width
 from parqmc.store.listener import Listener
+from parqmc.store.summary import Summary
 from parqmc.text.durations import format_duration
 
 _BAR_WIDTH = 20
@@ -42,7 +43,7 @@ class Progress(Listener):
     def warning(self, text: str) -> None:
         self.message(f"warning: {text}")
 
-    def progress(self, summary: dict[str, Any]) -> None:
+    def progress(self, summary: Summary) -> None:
         new_round = summary["samples_wanted"] != self.latest.get("samples_wanted")
         self.latest = summary
         if summary["status"] != "running":
@@ -65,7 +66,7 @@ class Progress(Listener):
         self._bar_shown = False
 
 
-def describe_progress(summary: dict[str, Any]) -> str:
+def describe_progress(summary: Summary) -> str:
     """Such as "640 of 1,024 samples, error 3.2 × tolerance, 912/s"."""
     parts = [f"{summary['samples']:,} of {summary['samples_wanted']:,} samples"]
     if (levels := sum(not level["probe"] for level in summary["levels"])) > 1:

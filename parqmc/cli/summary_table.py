@@ -6,6 +6,7 @@ from typing import Any
 from parqmc.cli.progress import describe_progress
 from parqmc.report.digits import format_error
 from parqmc.report.text import mean_text, variance_text
+from parqmc.store.summary import Summary
 from parqmc.text.durations import format_duration
 
 _WIDTH = 100
@@ -16,7 +17,7 @@ _VERDICTS = {
 }
 
 
-def format_summary(summary: dict[str, Any]) -> str:
+def format_summary(summary: Summary) -> str:
     """A headline, the estimates, and all that a reader must know beside them."""
     parts = [_headline(summary)]
     if summary["samples_in_estimate"]:
@@ -28,7 +29,7 @@ def format_summary(summary: dict[str, Any]) -> str:
     return "\n\n".join(parts)
 
 
-def _headline(summary: dict[str, Any]) -> str:
+def _headline(summary: Summary) -> str:
     status, ranks = summary["status"], summary["ranks"]
     start = f"{summary['name']}: {_VERDICTS.get(status, status)}."
     where = f"{format_duration(summary['seconds'])} on {_counted(ranks, 'rank')}"
@@ -70,7 +71,7 @@ def _legend(quantities: list[dict[str, Any]]) -> str:
     return "± is the sampling error (95 % confidence) plus the mesh error."
 
 
-def _run_notes(summary: dict[str, Any]) -> list[str]:
+def _run_notes(summary: Summary) -> list[str]:
     notes = []
     if summary["status"] == "stopped":
         notes.append(f"The run stopped because {summary['stop_reason']}. Run the same command to carry on.")

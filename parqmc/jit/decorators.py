@@ -1,13 +1,7 @@
-"""The `kernel` decorator: Numba compilation, with a cache that lives outside the installation."""
+"""The decorators that compile kernels with Numba."""
 
-import functools
-import hashlib
-import os
-import re
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,10 +9,9 @@ from llvmlite.binding import Linkage
 from numba.core import event
 from numba.core.compiler import Compiler
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from parqmc.jit.cache import attach_cache
 
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from (parqmc[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
@@ -62,74 +55,12 @@ class _PrivateCallees(Compiler):
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = None if options.get("no_cpython_wrapper") else _cache_folder(function.__module__)
-    options |= {"cache": folder is not None, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    # Numba reads its cache folder from a global when it decorates; other libraries keep their own.
-    config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        return cast(Function, numba.njit(pipeline_class=_PrivateCallees, **options)(function))
-    finally:
-        config.CACHE_DIR = theirs
-
-
-@functools.cache
-def cache_root() -> Path | None:
-    """The first writable of PARQMC_CACHE_DIR, the user's cache folder and a private temporary folder."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    chosen = os.environ.get("PARQMC_CACHE_DIR")
-    shared = Path(tempfile.gettempdir(), f"parqmc-{os.getuid()}")
-    for folder in [*([Path(chosen)] if chosen else []), home / "parqmc", shared]:
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        # Cached kernels are code: never load them from a folder that another user planted.
-        if folder != shared or folder.stat().st_uid == os.getuid():
-            return folder
-    return None
-
-
-@functools.cache
-def _cache_folder(module: str) -> Path | None:
-    """A folder named after all the source that a module's kernels can reach.
-
-    Numba looks only at a kernel's own file, and so misses a change to a callee or a constant in another.
-    """
-    root = cache_root()
-    if root is None:
-        return None
-    digest = hashlib.sha256(b"".join(map(_source, sorted(_reached_from(module)))))
-    return root / f"{module.removeprefix('parqmc.')}-{digest.hexdigest()[:16]}"
-
-
-def _reached_from(module: str) -> set[str]:
-    """The module, those that it imports, and so on through every module that has kernels."""
-    reached, waiting = set(), [module]
-    while waiting:
-        name = waiting.pop()
-        if name not in reached:
-            reached.add(name)
-            if b"parqmc.jit" in _source(name):
-                waiting += _imports(name)
-    return reached
-
-
-@functools.cache
-def _imports(module: str) -> list[str]:
-    """In `from a import b`, both a and a.b may be modules. One that is not has no source."""
-    found = _IMPORT.findall(_source(module).decode())
-    members = [f"{package}.{name}" for package, names in found for name in re.findall(r"\b[a-z]\w*", names)]
-    return [package for package, _ in found] + members
-
-
-@functools.cache
-def _source(module: str) -> bytes:
-    try:
-        return _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    except OSError:
-        return b""
+    # Without the GIL, the threads that keep the folder's lock and watch for a stop run during a long kernel.
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    dispatcher = numba.njit(pipeline_class=_PrivateCallees, **options)(function)
+    if not options.get("no_cpython_wrapper"):  # an inline kernel is cached inside its callers
+        attach_cache(dispatcher, function)
+    return cast(Function, dispatcher)
 
 
 class _FirstCompilation(event.Listener):

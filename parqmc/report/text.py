@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from parqmc.report.digits import UNKNOWN, format_error, format_interval, format_value, with_error
+from parqmc.store.summary import Summary
 
 Figures = dict[str, Any]
 """One quantity's entry in the summary."""
@@ -36,7 +37,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.12g} %"
 
 
-def unfinished_notice(summary: dict[str, Any]) -> str | None:
+def unfinished_notice(summary: Summary) -> str | None:
     """What a reader must know first about a campaign that has not reached its goal."""
     return {
         "running": "The campaign is still running. These are the samples that it has saved so far.",

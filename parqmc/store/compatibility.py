@@ -43,13 +43,13 @@ def installed_versions() -> dict[str, str]:
 def digest(meaning: dict[str, Any], quantity_names: tuple[str, ...]) -> str:
     """Equal on two ranks if they compute the same samples."""
     return hashlib.sha256(
-        json.dumps([_binding(meaning), quantity_names], sort_keys=True).encode()
+        json.dumps([_sample_defining_keys(meaning), quantity_names], sort_keys=True).encode()
     ).hexdigest()
 
 
 def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> dict[str, tuple[Any, Any]]:
     """The stored and the new value of each key that changes the samples."""
-    before, after = _binding(stored.meaning), _binding(new.meaning)
+    before, after = _sample_defining_keys(stored.meaning), _sample_defining_keys(new.meaning)
     keys = before.keys() & after.keys() if shared_keys_only else before.keys() | after.keys()
     differing = {
         key: (before.get(key), after.get(key)) for key in sorted(keys) if before.get(key) != after.get(key)
@@ -77,7 +77,7 @@ def require_same_job(folder: Path, stored: Header, new: Header) -> None:
         raise InputError("\n".join([f"{folder} holds a campaign of a different job:", *lines, cure]))
 
 
-def _binding(meaning: dict[str, Any]) -> dict[str, Any]:
+def _sample_defining_keys(meaning: dict[str, Any]) -> dict[str, Any]:
     free = tuple(f"{key}." for key in _FREE_KEYS)
     return {key: value for key, value in meaning.items() if not f"{key}.".startswith(free)}
 

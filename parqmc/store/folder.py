@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from parqmc.errors import InputError
 from parqmc.store.compatibility import differences
@@ -11,6 +11,7 @@ from parqmc.store.field_moments import FieldBlock
 from parqmc.store.hdf5 import DamagedFile, Header, Snapshot, looks_like_snapshot, read_snapshot
 from parqmc.store.names import CHECKPOINTS, FIELDS, RESULTS, SUMMARY
 from parqmc.store.results import Failure
+from parqmc.store.summary import Summary
 from parqmc.store.table import Table
 
 
@@ -37,14 +38,14 @@ def holds_campaign(folder: Path) -> bool:
     return read_summary(folder) is not None or any(map(looks_like_snapshot, snapshot_files(folder)))
 
 
-def read_summary(folder: Path) -> dict[str, Any] | None:
+def read_summary(folder: Path) -> Summary | None:
     """summary.json, if it is there, whole, and ours."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError):
         return None
     ours = isinstance(summary, dict) and {"format_version", "computed_this_run"} <= summary.keys()
-    return summary if ours else None
+    return cast(Summary, summary) if ours else None
 
 
 def read_contents(folder: Path) -> Contents:

@@ -5,7 +5,7 @@ import io
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from parqmc.errors import InputError, StoreError
 from parqmc.store.field_moments import FieldBlock, FieldSums
 from parqmc.store.results import Failure, LevelSamples
+from parqmc.store.summary import Summary
 from parqmc.store.table import COLUMNS
 
 FORMAT_VERSION = 1
@@ -33,7 +34,7 @@ class Header:
     parameter_names: list[str]
     quantity_names: list[str]
     versions: dict[str, str]
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=lambda: cast(Summary, {}))
     history: list[dict[str, Any]] = field(default_factory=list)
 
 
@@ -66,7 +67,7 @@ def encode_snapshot(snapshot: Snapshot) -> memoryview:
         _write_failures(file.create_group("failures"), snapshot)
         _write_fields(file, snapshot.field_blocks)
     content = image.getbuffer()
-    content[:_USER_BLOCK] = _seal(content)
+    content[:_USER_BLOCK] = _checksum_block(content)
     return content
 
 
@@ -80,7 +81,7 @@ def read_snapshot(path: Path) -> Snapshot:
         raise StoreError(
             f"Cannot read {path}: {error.strerror}. Check its permissions and its disk."
         ) from None
-    if content[:_USER_BLOCK] != _seal(memoryview(content)):
+    if content[:_USER_BLOCK] != _checksum_block(memoryview(content)):
         refuse_newer_format(path, _claimed_version(content))
         raise DamagedFile(f"{path} is damaged: it does not match its checksum.")
     with h5py.File(io.BytesIO(content), "r") as file:
@@ -110,7 +111,7 @@ def refuse_newer_format(path: Path, version: int) -> None:
         )
 
 
-def _seal(content: memoryview) -> bytes:
+def _checksum_block(content: memoryview) -> bytes:
     digest = hashlib.sha256(content[_USER_BLOCK:]).hexdigest()
     return (_MAGIC + digest.encode() + b"\n").ljust(_USER_BLOCK, b"\0")
 

@@ -1,6 +1,6 @@
 """How a campaign tells its caller what it is doing. The campaign itself prints nothing."""
 
-from typing import Any
+from parqmc.store.summary import Summary
 
 
 class Listener:
@@ -16,5 +16,5 @@ class Listener:
     def warning(self, text: str) -> None:
         """Something that may make the result wrong, or that cost work."""
 
-    def progress(self, summary: dict[str, Any]) -> None:
+    def progress(self, summary: Summary) -> None:
         """The summary so far: after each round, and several times a second."""

@@ -44,8 +44,8 @@ class FolderLock:
         while not self._try_to_take(on_wait):
             pass
         self._released = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="parqmc-lock", daemon=True)
-        self._heart.start()
+        self._heartbeat = threading.Thread(target=self._beat, name="parqmc-lock", daemon=True)
+        self._heartbeat.start()
 
     def check(self) -> None:
         """Call before each write: a run that froze for long may wake to find that another took over."""
@@ -57,7 +57,7 @@ class FolderLock:
 
     def release(self) -> None:
         self._released.set()
-        self._heart.join()
+        self._heartbeat.join()
         with suppress(OSError):
             if self._path.read_text() == self._content:
                 self._path.unlink()

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from parqmc.errors import InputError, StoreError
 from parqmc.job.job import SamplingJob
@@ -13,6 +12,7 @@ from parqmc.store.hdf5 import Snapshot, refuse_newer_format
 from parqmc.store.lock import is_running
 from parqmc.store.names import RESULTS, SUMMARY, default_folder
 from parqmc.store.results import Results
+from parqmc.store.summary import Summary
 
 
 def open_results(folder: Path | str) -> Results:
@@ -48,7 +48,7 @@ def open_results(folder: Path | str) -> Results:
     return results_of(snapshot, job_from_json(json.dumps(snapshot.header.job)), folder)
 
 
-def current_summary(folder: Path | str) -> dict[str, Any]:
+def current_summary(folder: Path | str) -> Summary:
     """The summary. That of a live run is at most seconds old, and includes samples not yet saved."""
     folder = _campaign_folder(Path(folder))
     if is_running(folder) and (summary := read_summary(folder)):
@@ -97,7 +97,7 @@ def _read_saved(folder: Path) -> Snapshot:
         raise StoreError(f"{(contents.damaged or [folder / RESULTS])[0]} {problem}. {cure}")
     summary = contents.header.summary
     if summary["status"] == "running" and not was_running and not is_running(folder):
-        summary.update(status="stopped", stop_reason="it was killed, or could not save")
+        summary["status"], summary["stop_reason"] = "stopped", "it was killed, or could not save"
     summary["notes"] += [
         f"{path} is damaged, and its samples are missing. {cure}" for path in contents.damaged
     ]

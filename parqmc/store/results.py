@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parqmc.store.summary import Summary
+
 if TYPE_CHECKING:
     from parqmc.job.job import SamplingJob
 
@@ -94,7 +96,7 @@ class Results:
 
     folder: Path | None
     job: SamplingJob
-    summary: dict[str, Any]
+    summary: Summary
     parameter_names: tuple[str, ...]
     quantity_names: tuple[str, ...]
     levels: tuple[LevelSamples, ...]
@@ -104,6 +106,6 @@ class Results:
     versions: dict[str, str]
 
     def __repr__(self) -> str:
-        name, status, samples = (self.summary[key] for key in ("name", "status", "samples"))
+        name, status, samples = self.summary["name"], self.summary["status"], self.summary["samples"]
         where = "" if self.folder is None else f", in {self.folder}"
         return f"<Results of {name!r}: {status}, {samples:,} samples{where}>"

@@ -1,20 +1,23 @@
 """Writing a campaign folder. Files are only ever added or replaced whole, so a kill can corrupt none."""
 
+import errno
 import json
 import secrets
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from parqmc.errors import InputError
+from parqmc.atomic_file import PARTIAL_PREFIX, write_atomically
+from parqmc.errors import InputError, StoreError
 from parqmc.store.compatibility import require_same_job
-from parqmc.store.durable import PARTIAL_PREFIX, write_whole, writing_to
 from parqmc.store.folder import Contents, holds_campaign, read_contents, snapshot_files
 from parqmc.store.hdf5 import Header, Snapshot, encode_snapshot
 from parqmc.store.listener import Listener
 from parqmc.store.lock import FolderLock
 from parqmc.store.names import CHECKPOINTS, DAMAGED, FIELDS, RESULTS, SUMMARY
+from parqmc.store.summary import Summary
 
 
 class Store:
@@ -36,7 +39,7 @@ class Store:
 
     def open(self, header: Header) -> Contents:
         """Lock the folder and return what it holds. If it is not this job's, it is left as it was."""
-        with writing_to(self.folder):
+        with _writing_to(self.folder):
             self._refuse_foreign_files()
             seen = self._listing()
             contents = self._read(header)
@@ -52,41 +55,41 @@ class Store:
         self._sequence = contents.sequence
         return contents
 
-    def checkpoint(self, news: Snapshot) -> None:
+    def checkpoint(self, unsaved: Snapshot) -> None:
         """Add the samples since the last checkpoint as a segment, and replace the sums of the fields."""
-        with writing_to(self.folder):
+        with _writing_to(self.folder):
             if not (self.folder / RESULTS).exists():
-                self._write(self.folder / RESULTS, Snapshot(news.header))
+                self._write(self.folder / RESULTS, Snapshot(unsaved.header))
             self._checkpoints.mkdir(exist_ok=True)
             # The random part keeps a run that lost its lock unawares from overwriting anything.
             name = f"segment-{self._sequence + 1:06d}-{secrets.token_hex(4)}.h5"
-            self._write(self._checkpoints / name, replace(news, field_blocks=[]))
-            if news.field_blocks:
-                self._write(self._checkpoints / FIELDS, replace(news, levels=[], failures=[]))
-        self.publish(news.header.summary)
+            self._write(self._checkpoints / name, replace(unsaved, field_blocks=[]))
+            if unsaved.field_blocks:
+                self._write(self._checkpoints / FIELDS, replace(unsaved, levels=[], failures=[]))
+        self.publish(unsaved.header.summary)
 
-    def finish(self, everything: Snapshot) -> None:
+    def finish(self, snapshot: Snapshot) -> None:
         """Write results.h5, and only then remove the checkpoints that it now contains."""
-        with writing_to(self.folder):
-            self._write(self.folder / RESULTS, everything)
-            self.publish(everything.header.summary, sync=True)
+        with _writing_to(self.folder):
+            self._write(self.folder / RESULTS, snapshot)
+            self.publish(snapshot.header.summary, sync=True)
             for path in snapshot_files(self.folder)[:-1]:
                 path.unlink(missing_ok=True)
         with suppress(OSError):
             self._checkpoints.rmdir()
 
-    def publish(self, summary: dict[str, Any], sync: bool = False) -> None:
+    def publish(self, summary: Summary, sync: bool = False) -> None:
         """Replace summary.json. It is only ever a copy, so progress need not reach the disk."""
-        with writing_to(self.folder):
+        with _writing_to(self.folder):
             self._check_lock()
             text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
-            write_whole(self.folder / SUMMARY, text.encode(), sync)
+            write_atomically(self.folder / SUMMARY, text.encode(), sync)
 
     def _write(self, path: Path, snapshot: Snapshot) -> None:
         self._sequence += 1
         content = encode_snapshot(replace(snapshot, sequence=self._sequence))
         self._check_lock()
-        write_whole(path, content)
+        write_atomically(path, content, sync=True)
 
     def _check_lock(self) -> None:
         if self._lock is None:
@@ -127,3 +130,17 @@ class Store:
         aside.parent.mkdir(exist_ok=True)
         path.rename(aside)
         self._listener.warning(f"{path} is damaged. It was moved to {aside}, and its samples are recomputed.")
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    """Turn the system's errors into one that gives the cure."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cure = "Free some space" if full else "Make it writable, or choose another folder (-o),"
+        raise StoreError(
+            f"Cannot write to {folder}: {error.strerror or error}. "
+            f"{cure} and run again; all that was saved before is intact."
+        ) from None

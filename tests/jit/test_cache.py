@@ -1,8 +1,16 @@
 """Compiled kernels are cached outside the installation."""
 
+import importlib
 import os
+import pkgutil
 import shutil
 import sys
+
+import pytest
+from numba.extending import is_jitted
+
+import parqmc
+from parqmc.jit.cache import reachable_modules
 
 SCRIPT = """
 import numpy as np
@@ -29,7 +37,7 @@ def test_without_a_usable_home_the_cache_goes_to_the_temporary_folder(tmp_path, 
     blocked = str(tmp_path / "file" / "cache")
     env = {"PARQMC_CACHE_DIR": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": str(tmp_path)}
     assert execute(sys.executable, "-c", SCRIPT, cwd=tmp_path, env=env).stdout == "compiling\n3.0\n"
-    assert list((tmp_path / f"parqmc-{os.getuid()}").rglob("*.nbc"))
+    assert list((tmp_path / f"parqmc-{os.getuid()}").rglob("*.kernel"))
 
 
 def test_the_process_that_compiles_gets_the_same_bits_as_those_that_load(tmp_path, root, cli_process):
@@ -37,3 +45,53 @@ def test_the_process_that_compiles_gets_the_same_bits_as_those_that_load(tmp_pat
     cold, warm = (cli_process(*words, env={"PARQMC_CACHE_DIR": str(tmp_path / "cache")}) for _ in range(2))
     assert "ompiling" in cold.stderr and "ompiling" not in warm.stderr
     assert cold.json["quantities"] == warm.json["quantities"]
+
+
+def _kernel_source(name, body, imports=""):
+    return f"from parqmc.jit.decorators import kernel\n{imports}\n@kernel\ndef {name}():\n    return {body}\n"
+
+
+def test_an_edit_recompiles_the_callers_in_other_packages(tmp_path, root, execute):
+    package = tmp_path / "parqmc"
+    shutil.copytree(root / "parqmc", package, ignore=shutil.ignore_patterns("__pycache__"))
+    middle = _kernel_source("middle", "10 * low()", "from parqmc.formula.low import low")
+    (package / "linalg" / "middle.py").write_text(middle)
+    top = _kernel_source("top", "10 * middle.middle()", "from parqmc.linalg import middle")
+    (package / "fem" / "top.py").write_text(top)
+    env = {"PARQMC_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    for value in (1, 2):
+        (package / "formula" / "low.py").write_text(_kernel_source("low", value))
+        script = "from parqmc.fem.top import top; print(top())"
+        assert execute(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout == f"{value}00\n"
+
+
+def test_the_cache_key_of_each_kernel_covers_the_kernels_that_it_can_call():
+    """The key follows import lines, so a kernel that is passed on by a plain module would escape it."""
+    names = [found.name for found in pkgutil.walk_packages(parqmc.__path__, "parqmc.")]
+    calls = set()
+    for module in (importlib.import_module(name) for name in names if ".ngsxfem." not in name):
+        homes = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
+        if module.__name__ in homes:
+            calls |= {(module.__name__, home) for home in homes}
+    assert any(caller.split(".")[1] != home.split(".")[1] for caller, home in calls)
+    assert [
+        (caller, home) for caller, home in calls if not reachable_modules(home) <= reachable_modules(caller)
+    ] == []
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_truncated_file_is_a_miss_and_is_replaced(tmp_path, execute, kept):
+    def run():
+        return execute(sys.executable, "-c", SCRIPT, cwd=tmp_path, env={"PARQMC_CACHE_DIR": "cache"}).stdout
+
+    run()
+    (file,) = (tmp_path / "cache").rglob("*.kernel")
+    os.truncate(file, int(kept * file.stat().st_size))
+    assert [run(), run()] == ["compiling\n3.0\n", "3.0\n"]
+
+
+def test_a_full_quota_is_a_miss(tmp_path, execute):
+    script = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)){SCRIPT}"
+    env = {"PARQMC_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
+    assert execute(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout == "compiling\n3.0\n"
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]

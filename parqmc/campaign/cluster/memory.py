@@ -7,7 +7,6 @@ from contextlib import suppress
 
 import psutil
 
-from parqmc.campaign.parallel.protocol import Hello
 from parqmc.job.memory import memory_limits
 
 
@@ -19,7 +18,7 @@ def host_memory() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
-def rank_memory(ranks: Sequence[Hello]) -> int:
-    """The share of a rank on the most crowded host."""
-    crowd = Counter(rank.host for rank in ranks)
-    return min(rank.memory // crowd[rank.host] for rank in ranks)
+def rank_memory(ranks: Sequence[tuple[str, int]]) -> int:
+    """The share of a rank on the most crowded host, from each rank's host and that host's memory."""
+    crowd = Counter(host for host, _ in ranks)
+    return min(memory // crowd[host] for host, memory in ranks)

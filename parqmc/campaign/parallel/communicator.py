@@ -10,14 +10,14 @@ from parqmc.errors import ParqmcError
 
 Value = TypeVar("Value")
 
-_SHORTEST_NAP = 5e-5
-_LONGEST_NAP = 5e-3
+_SHORTEST_SLEEP = 5e-5
+_LONGEST_SLEEP = 5e-3
 
 
 class Communicator:
     """The ranks of an mpi4py communicator; by default the launcher's world, or this process alone.
 
-    Creating and closing a team are collective. It talks on a duplicate, so the caller's messages are safe.
+    Creating and closing one are collective. It talks on a duplicate, so the caller's messages are safe.
     """
 
     def __init__(self, comm: Any | None = None) -> None:
@@ -27,14 +27,14 @@ class Communicator:
         self._comm: Any = None
         self._sending: list[Any] = []
         self._arriving: list[tuple[int, Any]] = []
-        self._last_news = time.monotonic()
+        self._last_message = time.monotonic()
         if comm is not None and self.size > 1:
             from mpi4py import MPI
 
             self._status = MPI.Status()
             self._comm, duplicated = comm.Idup()
             while not duplicated.Test():
-                self.nap()
+                self.idle()
 
     def __enter__(self) -> Self:
         return self
@@ -42,7 +42,7 @@ class Communicator:
     def __exit__(self, *exception: object) -> None:
         if self._comm is not None:
             while self.push():
-                self.nap()
+                self.idle()
             self._comm.Free()
 
     @property
@@ -56,7 +56,7 @@ class Communicator:
 
     def send(self, rank: int, message: object) -> None:
         self._sending.append(self._comm.isend(message, rank))
-        self._last_news = time.monotonic()
+        self._last_message = time.monotonic()
 
     def send_to_workers(self, message: object) -> None:
         for rank in self.workers:
@@ -80,7 +80,7 @@ class Communicator:
                 unfinished.append((sender, request))
         self._arriving = unfinished
         if messages:
-            self._last_news = time.monotonic()
+            self._last_message = time.monotonic()
         return messages
 
     def gather(self, kind: type[Value]) -> list[Value]:
@@ -90,11 +90,11 @@ class Communicator:
             messages.update((rank, message) for rank, message in self.receive() if isinstance(message, kind))
             if len(messages) == len(self.workers):
                 return [messages[rank] for rank in self.workers]
-            self.nap()
+            self.idle()
 
-    def nap(self) -> None:
+    def idle(self) -> None:
         """Sleep for a tenth of the time since the last message: quick to answer, and cheap to wait."""
-        time.sleep(min(max(0.1 * (time.monotonic() - self._last_news), _SHORTEST_NAP), _LONGEST_NAP))
+        time.sleep(min(max(0.1 * (time.monotonic() - self._last_message), _SHORTEST_SLEEP), _LONGEST_SLEEP))
 
     def push(self) -> bool:
         """Move on what is being sent. Returns whether any of it is left."""
@@ -104,27 +104,27 @@ class Communicator:
 
 def share_from_first_rank(make: Callable[[], Value], comm: Any | None = None) -> Value:
     """Call `make` on rank 0 alone, and return its value on every rank, or raise on every rank."""
-    with Communicator(comm) as team:
-        if team.rank:
-            return _take_shared(team)
+    with Communicator(comm) as communicator:
+        if communicator.rank:
+            return _take_shared(communicator)
         try:
             value = make()
-            if team.workers:
-                team.send_to_workers(pickle.dumps(value))
-            if complaint := next(filter(None, team.gather(str)), None):
+            if communicator.workers:
+                communicator.send_to_workers(pickle.dumps(value))
+            if complaint := next(filter(None, communicator.gather(str)), None):
                 raise ParqmcError(complaint)
         except BaseException as error:
-            team.send_to_workers(portable_error(error))
+            communicator.send_to_workers(portable_error(error))
             raise
-        team.send_to_workers(None)
+        communicator.send_to_workers(None)
         return value
 
 
-def _take_shared(team: Communicator) -> Any:
+def _take_shared(communicator: Communicator) -> Any:
     """The pickled value, our answer to it, then the verdict: one rank that left would hang the others."""
     value = None
     while True:
-        for _, message in team.receive():
+        for _, message in communicator.receive():
             if message is None:
                 return value
             if isinstance(message, ParqmcError):
@@ -133,11 +133,11 @@ def _take_shared(team: Communicator) -> Any:
                 value, complaint = pickle.loads(message), ""
             except Exception as error:
                 complaint = (
-                    f"Rank {team.rank} cannot load the job ({type(error).__name__}: {error}). "
+                    f"Rank {communicator.rank} cannot load the job ({type(error).__name__}: {error}). "
                     "Check that every node uses the same Python environment."
                 )
-            team.send(0, complaint)
-        team.nap()
+            communicator.send(0, complaint)
+        communicator.idle()
 
 
 def portable_error(error: BaseException) -> ParqmcError:

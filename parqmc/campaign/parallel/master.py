@@ -3,7 +3,7 @@
 import time
 from collections import deque
 
-from parqmc.campaign.parallel.batches import Batch, Position, Reply, Span, solve_batch
+from parqmc.campaign.batches import Batch, Position, Reply, Span, solve_batch
 from parqmc.campaign.parallel.communicator import Communicator
 from parqmc.campaign.parallel.protocol import Cancel, Stopping
 from parqmc.campaign.parallel.scheduler import Scheduler
@@ -23,47 +23,49 @@ _EVERYTHING: Position = (-1, 0)
 class Master:
     def __init__(
         self,
-        team: Communicator,
+        communicator: Communicator,
         model: Model,
-        ledger: CampaignState,
+        state: CampaignState,
         recorder: Recorder,
         stop: Stop,
         parameters: int,
     ) -> None:
-        self._team, self._model, self._stop = team, model, stop
-        self._ledger, self._recorder = ledger, recorder
+        self._communicator, self._model, self._stop = communicator, model, stop
+        self._state, self._recorder = state, recorder
         largest_batch = max(1, NUMBERS_IN_A_BATCH // (parameters + len(model.quantities)))
-        self._scheduler = Scheduler(team.workers, team.size <= MASTER_SOLVES_UP_TO, largest_batch)
-        self._sent: dict[int, deque[Batch]] = {rank: deque() for rank in team.workers}
+        self._scheduler = Scheduler(
+            communicator.workers, communicator.size <= MASTER_SOLVES_UP_TO, largest_batch
+        )
+        self._sent: dict[int, deque[Batch]] = {rank: deque() for rank in communicator.workers}
         self._inbox: list[tuple[int, Reply | Stopping]] = []
 
     def run(self) -> None:
         """Work until the plan has a verdict, a failure ends it, or it is told to stop."""
-        if self._team.workers:
+        if self._communicator.workers:
             self._stop.listen = self._give_up_if_ending
-        while self._scheduler.cutoff is None and not self._stop.due() and (spans := self._ledger.missing()):
+        while self._scheduler.cutoff is None and not self._stop.due() and (spans := self._state.missing()):
             for span in spans:
                 self._scheduler.add(span)
             self._run_round()
-            self._recorder.tell()
+            self._recorder.report_progress()
 
     def _run_round(self) -> None:
         changed = True
         while not self._scheduler.finished:
             if changed:
                 self._deal()
-            changed = not self._team.receiving and self._solve_own()
+            changed = not self._communicator.receiving and self._solve_own()
             changed |= self._collect()
             self._cancel_if_ending()
             self._recorder.tick()
             if not changed:
-                self._team.nap()
+                self._communicator.idle()
 
     def _deal(self) -> None:
         for rank, span in self._scheduler.deal(time.monotonic()):
             batch = self._batch(span)
             self._sent[rank].append(batch)
-            self._team.send(rank, batch)
+            self._communicator.send(rank, batch)
 
     def _solve_own(self) -> bool:
         span = self._scheduler.take_own(time.monotonic())
@@ -76,7 +78,7 @@ class Master:
 
     def _listen(self) -> bool:
         """Keep messages moving while the master solves. They are dealt with when its batch is done."""
-        self._inbox += self._team.receive()
+        self._inbox += self._communicator.receive()
         return True
 
     def _give_up_if_ending(self) -> None:
@@ -85,7 +87,7 @@ class Master:
             if isinstance(message, Stopping):
                 self._stop.request(message.reason)
         faults = [message.fault for _, message in self._inbox if isinstance(message, Reply) and message.fault]
-        if self._ledger.would_end(faults):
+        if self._state.would_end(faults):
             self._stop.request("a sample failed")
 
     def _collect(self) -> bool:
@@ -100,19 +102,19 @@ class Master:
         return bool(messages)
 
     def _batch(self, span: Span) -> Batch:
-        omega = self._ledger.planner.omega(span.level, span.start, span.stop)
+        omega = self._state.planner.omega(span.level, span.start, span.stop)
         return Batch(span, omega, _OVERRUN * self._scheduler.batch_seconds)
 
     def _settle(self, batch: Batch, reply: Reply) -> None:
-        self._scheduler.settle(batch.span, self._ledger.record(batch, reply), reply.seconds)
+        self._scheduler.settle(batch.span, self._state.record(batch, reply), reply.seconds)
 
     def _cancel_if_ending(self) -> None:
         """After a failure, the samples before it are still solved, unless slow: one may fail too."""
-        failure = self._ledger.ending_failure
+        failure = self._state.ending_failure
         cutoff = _EVERYTHING if self._stop.due() else position_of(failure) if failure else None
         if cutoff is None or cutoff == self._scheduler.cutoff:
             return
         self._scheduler.cancel(cutoff)
-        self._team.send_to_workers(Cancel(cutoff))
-        if self._ledger.unsaved:  # before waiting for anyone: a kill may be close behind a signal
+        self._communicator.send_to_workers(Cancel(cutoff))
+        if self._state.unsaved:  # before waiting for anyone: a kill may be close behind a signal
             self._recorder.checkpoint()

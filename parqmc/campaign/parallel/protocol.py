@@ -1,9 +1,10 @@
 """What master and workers say to each other, besides a `Batch` and its one `Reply`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from parqmc.campaign.parallel.batches import Position
+from parqmc.campaign.batches import Position
 from parqmc.errors import ParqmcError
+from parqmc.store.summary import Summary
 
 
 class Hello(NamedTuple):
@@ -42,8 +43,7 @@ class Cancel(NamedTuple):
 class End(NamedTuple):
     """The master's last message."""
 
-    summary: dict[str, Any] | None
-    error: ParqmcError | None = None
+    outcome: Summary | ParqmcError
 
 
 class Goodbye(NamedTuple):

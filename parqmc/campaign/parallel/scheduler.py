@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from parqmc.campaign.parallel.batches import Position, Span
+from parqmc.campaign.batches import Position, Span
 
 _BATCH_SECONDS = 0.1
 _BATCH_SECONDS_PER_WORKER = 0.002

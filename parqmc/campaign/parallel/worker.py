@@ -4,7 +4,7 @@ import time
 from collections import deque
 from contextlib import suppress
 
-from parqmc.campaign.parallel.batches import Batch, Position, solve_batch
+from parqmc.campaign.batches import Batch, Position, solve_batch
 from parqmc.campaign.parallel.communicator import Communicator
 from parqmc.campaign.parallel.protocol import Cancel, Deadline, End, Goodbye, Prepare, Stopping
 from parqmc.campaign.stopping import Stop
@@ -17,8 +17,8 @@ class _NotCached(BaseException):
 
 
 class Worker:
-    def __init__(self, team: Communicator, model: Model, stop: Stop) -> None:
-        self._team, self._model, self._stop = team, model, stop
+    def __init__(self, communicator: Communicator, model: Model, stop: Stop) -> None:
+        self._communicator, self._model, self._stop = communicator, model, stop
         self._batches: deque[Batch] = deque()
         self._cutoff: Position | None = None
         self._end: End | None = None
@@ -30,14 +30,14 @@ class Worker:
         while True:
             self._listen()
             if self._end is not None:
-                self._team.send(0, Goodbye())
+                self._communicator.send(0, Goodbye())
                 return self._end
             if self._should_prepare:
                 self._prepare()
             elif self._batches:
                 self._answer()
             else:
-                self._team.nap()
+                self._communicator.idle()
 
     def _prepare(self) -> None:
         """Only a head start: whatever is wrong here comes up again, and is reported, in the first sample."""
@@ -51,13 +51,13 @@ class Worker:
             batch = batch._replace(omega=batch.omega[:0])
         reply = solve_batch(self._model, batch, self._stop, self._still_wanted)
         if self._stop.reason:
-            self._team.send(0, Stopping(self._stop.reason))
-        self._team.send(0, reply)
+            self._communicator.send(0, Stopping(self._stop.reason))
+        self._communicator.send(0, reply)
         self._batches.popleft()
         # A large reply moves only while both sides are in MPI, and the master is back within a sample.
         give_up = time.monotonic() + reply.seconds / max(len(reply.values), 1)
-        while self._team.push() and time.monotonic() < give_up:
-            self._team.nap()
+        while self._communicator.push() and time.monotonic() < give_up:
+            self._communicator.idle()
 
     def _still_wanted(self) -> bool:
         self._listen()
@@ -72,7 +72,7 @@ class Worker:
         return self._cutoff is not None and self._batches[0].span.position > self._cutoff
 
     def _listen(self) -> None:
-        for _, message in self._team.receive():
+        for _, message in self._communicator.receive():
             match message:
                 case Batch():
                     self._batches.append(message)

@@ -29,7 +29,7 @@ def command(
             print(srun_mpi_type(load_library()) or "")
         return
 
-    from parqmc.campaign.cluster.doctor import diagnose
+    from parqmc.campaign.doctor import diagnose
 
     findings = diagnose()
     if findings is not None and as_json:

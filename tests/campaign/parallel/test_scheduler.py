@@ -4,7 +4,7 @@ import heapq
 
 import pytest
 
-from parqmc.campaign.parallel.batches import Span
+from parqmc.campaign.batches import Span
 from parqmc.campaign.parallel.scheduler import Scheduler
 
 

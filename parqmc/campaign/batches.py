@@ -13,7 +13,7 @@ from parqmc.errors import InputError, ParqmcError, SampleError
 from parqmc.sampling.model import Model, Sample
 from parqmc.store.field_moments import FieldBlock, FieldSums
 
-_SECONDS_BETWEEN_LOOKS = 0.002
+_POLL_SECONDS = 0.002
 
 Position = tuple[int, int]
 """(level, index). Work is dealt in this order, and of several failures the first in it is reported."""
@@ -75,7 +75,7 @@ def solve_batch(model: Model, batch: Batch, stop: Stop, still_wanted: Callable[[
     coarse_values: list[float] = []
     counts: list[int] = []
     sums, fault, mesh_level = FieldSums(), None, level
-    started = now = looked = monotonic()
+    started = now = polled = monotonic()
     try:
         # The copies keep a model that writes to its argument from changing what is stored.
         for index, omega in enumerate(np.array(batch.omega, order="C"), first):
@@ -97,8 +97,8 @@ def solve_batch(model: Model, batch: Batch, stop: Stop, still_wanted: Callable[[
             if level:
                 coarse_values += coarse_row
             now = monotonic()
-            if now - looked > _SECONDS_BETWEEN_LOOKS:
-                looked = now
+            if now - polled > _POLL_SECONDS:
+                polled = now
                 if now - started > batch.seconds or stop.due() or not still_wanted():
                     break
     except BaseException as error:  # also SystemExit: a rank that left would keep the others waiting

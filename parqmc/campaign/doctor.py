@@ -19,17 +19,17 @@ from parqmc.campaign.cluster.mpi import (
 )
 from parqmc.campaign.parallel.communicator import Communicator
 from parqmc.errors import InputError
-from parqmc.jit.decorators import cache_root
+from parqmc.jit.cache import cache_root
 from parqmc.store.compatibility import installed_versions
 
 
 def diagnose() -> dict[str, Any] | None:
     """The findings on rank 0, None on the others. Raises InputError under a launcher that does not fit."""
-    with Communicator() as team:
-        if team.rank:
-            team.send(0, socket.gethostname())
+    with Communicator() as communicator:
+        if communicator.rank:
+            communicator.send(0, socket.gethostname())
             return None
-        hosts = Counter([socket.gethostname(), *team.gather(str)])
+        hosts = Counter([socket.gethostname(), *communicator.gather(str)])
     launcher, cache = find_launcher(), cache_root()
     findings: dict[str, Any] = {
         "versions": installed_versions(),
@@ -38,7 +38,7 @@ def diagnose() -> dict[str, Any] | None:
         "mpi": None,
         "mpirun": None,
         "launcher": launcher and launcher.name,
-        "ranks": team.size,
+        "ranks": communicator.size,
         "hosts": dict(hosts),
         "problems": [],
     }

@@ -1,0 +1,143 @@
+"""Compiled kernels on disk, outside the installation.
+
+Numba's own cache does not suit a cluster. It looks only at a kernel's own file for changes, keeps an index
+that two writers can corrupt, writes a probe file for each kernel in each process, and raises if a file is
+truncated or the disk is full. Here each compiled signature is one checksummed file, named after all that
+went into it, and a file that cannot be read or written is a cache miss.
+"""
+
+import functools
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.serialize import dumps
+
+from parqmc.atomic_file import write_atomically
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (parqmc[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_CHECKSUM_BYTES = 32
+
+
+class KernelCache(NullCache, CompileResultCacheImpl):
+    """One kernel's cache. The first base is what Numba's dispatcher calls; the second serialises."""
+
+    writable = True
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        try:
+            content = self._path(sig, target_context.codegen()).read_bytes()
+        except OSError:
+            return None
+        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if checksum != hashlib.sha256(payload).digest():
+            return None
+        return self.rebuild(target_context, pickle.loads(payload))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if (
+            self.writable and not cres.library.has_dynamic_globals
+        ):  # addresses mean nothing to other processes
+            payload = dumps(self.reduce(cres))
+            with suppress(OSError):
+                path = self._path(sig, cres.codegen)
+                path.parent.mkdir(exist_ok=True)
+                write_atomically(path, hashlib.sha256(payload).digest() + payload)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        root, function = cache_root(), self._function
+        if root is None:
+            raise FileNotFoundError
+        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+        versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
+        key = function.__code__.co_firstlineno, captured, signature, codegen.magic_tuple(), settings, versions
+        name = f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.kernel"
+        return root / _folder_name(function.__module__) / name
+
+
+@contextmanager
+def read_only_cache() -> Iterator[None]:
+    """Keep what is compiled meanwhile in memory, so that thousands of ranks do not write the same file."""
+    before, KernelCache.writable = KernelCache.writable, False
+    try:
+        yield
+    finally:
+        KernelCache.writable = before
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first writable of PARQMC_CACHE_DIR, the user's cache folder and a private temporary folder."""
+    for folder, shared in _candidate_roots():
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached kernels are code: never load them from a folder that another user planted.
+            if os.access(folder, os.W_OK) and not (shared and folder.stat().st_uid != os.getuid()):
+                return folder.absolute()
+    return None
+
+
+def _candidate_roots() -> Iterator[tuple[Path, bool]]:
+    """Each folder, and whether other users could have made it."""
+    if chosen := os.environ.get("PARQMC_CACHE_DIR"):
+        yield Path(chosen), False
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "parqmc"), False  # noqa: PTH111
+    with suppress(OSError):
+        yield Path(tempfile.gettempdir(), f"parqmc-{os.getuid()}"), True
+
+
+@functools.cache
+def _folder_name(module: str) -> str:
+    """Named after all the source that the module's kernels can reach, in whichever package."""
+    digest = hashlib.sha256(b"".join(map(_source, sorted(reachable_modules(module)))))
+    return f"{module.removeprefix('parqmc.')}-{digest.hexdigest()[:16]}"
+
+
+def reachable_modules(module: str) -> set[str]:
+    """The module, those that it imports, and so on through every module that has kernels."""
+    reached, waiting = set(), [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in reached and name != __name__:  # this module has no say in the compiled code
+            reached.add(name)
+            if b"parqmc.jit" in _source(name):
+                waiting += _imports(name)
+    return reached
+
+
+@functools.cache
+def _imports(module: str) -> list[str]:
+    """In `from a import b`, both a and a.b may be modules. One that is not has no source."""
+    found = _IMPORT.findall(_source(module).decode())
+    members = [f"{package}.{name}" for package, names in found for name in re.findall(r"\b[a-z]\w*", names)]
+    return [package for package, _ in found] + members
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    try:
+        return _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    except OSError:
+        return b""
+
+
+def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Numba has no public way to do this. Were it to rename the attribute, kernels would only be uncached."""
+    _folder_name(function.__module__)  # hash the source now, while it is what Python has just imported
+    dispatcher._cache = KernelCache(function)
