@@ -52,7 +52,7 @@ _PATIENCE = 200
 def result_bits(results: Results) -> dict[str, str]:
     """Digests of all that must not depend on how a campaign was run."""
     figures = ("status", "samples", "failed", "retried", "quantities", "levels", "notes")
-    parts = {name: results.summary[name] for name in figures} | {"history": results.history}
+    parts = {name: dict(results.summary)[name] for name in figures} | {"history": results.history}
     parts["failures"] = [
         (each.level, each.index, each.omega.tolist(), each.reason) for each in results.failures
     ]

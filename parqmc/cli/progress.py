@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, Self
 
@@ -20,7 +21,7 @@ class Progress(Listener):
     """Use it in `with`, which takes the bar away at the end."""
 
     def __init__(self) -> None:
-        self.latest: dict[str, Any] = {}
+        self.latest: Mapping[str, Any] = {}
         """The last summary that the campaign sent."""
         self._width = None if os.environ.get("TERM") == "dumb" else terminal_width()
         self._bar_shown = self._compiling_said = False
