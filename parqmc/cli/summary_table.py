@@ -5,16 +5,13 @@ from typing import Any
 
 from parqmc.cli.progress import describe_progress
 from parqmc.report.digits import format_error
-from parqmc.report.text import mean_text, variance_text
+from parqmc.report.subjects import own_first
+from parqmc.report.text import mean_text, variance_remark, variance_text
+from parqmc.report.verdict import verdict_of
 from parqmc.store.summary import Summary
 from parqmc.text.durations import format_duration
 
 _WIDTH = 100
-
-_VERDICTS = {
-    "budget-spent": "the budget was spent before the tolerance was met",
-    "stopped": "stopped early",
-}
 
 
 def format_summary(summary: Summary) -> str:
@@ -31,7 +28,7 @@ def format_summary(summary: Summary) -> str:
 
 def _headline(summary: Summary) -> str:
     status, ranks = summary["status"], summary["ranks"]
-    start = f"{summary['name']}: {_VERDICTS.get(status, status)}."
+    start = f"{summary['name']}: {verdict_of(summary).headline}."
     where = f"{format_duration(summary['seconds'])} on {_counted(ranks, 'rank')}"
     if status == "running":
         return f"{start} {describe_progress(summary)}, for {where}."
@@ -45,13 +42,15 @@ def _headline(summary: Summary) -> str:
 
 def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
     rows = [["quantity", "mean", "sampling error", "mesh error", "variance", ""]]
-    for name, figures in quantities.items():
+    for name in own_first(quantities):
+        figures = quantities[name]
         sampling, mesh = figures["sampling_error"], figures["mesh_error"]
-        remarks = [figures.get("warning"), "tolerance not met" if figures["met"] is False else None]
+        unmet = "tolerance not met" if figures["met"] is False else None
+        remarks = [figures.get("warning"), variance_remark(figures), unmet]
         rows.append(
             [
                 name,
-                mean_text(figures),
+                f"{mean_text(figures)} {figures.get('unit') or ''}".rstrip(),
                 format_error(sampling),
                 format_error(mesh),
                 variance_text(figures),

@@ -56,9 +56,9 @@ def format_interval(low: float, high: float, value: float = 0.0) -> str:
     return f"{format_value(low, half, ROUND_FLOOR)} to {format_value(high, half, ROUND_CEILING)}"
 
 
-def format_rough(value: float) -> str:
-    """A setting or a rough size, to at most three digits."""
-    return _format_decimal(Decimal(f"{value:.3g}"))
+def format_rough(value: float, digits: int = 3) -> str:
+    """A setting or a rough size, to at most so many digits."""
+    return _format_decimal(Decimal(f"{value:.{digits}g}"))
 
 
 def superscript(number: int) -> str:

@@ -7,27 +7,22 @@ import jinja2
 
 from parqmc.errors import InputError
 from parqmc.job.job import Job
-from parqmc.report import digits, tables, text
+from parqmc.report import digits, subjects, tables, text
 from parqmc.report.files import replacing
 from parqmc.report.job_text import job_text
 from parqmc.report.pictures import MOST_QUANTITIES, draw_pictures
 from parqmc.report.statistics import distribution_statistics
+from parqmc.report.verdict import mesh_error_over_tolerance, verdict_of
 from parqmc.store.compatibility import installed_versions
 from parqmc.store.results import Results
 from parqmc.text.durations import format_duration
 
-_MEANINGS = {
-    "misfit_norm": "distance of the state from the target",
-    "state_norm": "L² norm of the state",
-    "control_norm": "L² norm of the control",
-    "cost": "the minimised cost J",
-    "active_share": "share of the domain at a bound",
-}
 _FILTERS = (
     format_duration,
     *(digits.format_rough, digits.format_error, digits.format_interval, digits.with_error),
-    *(text.mean_text, text.variance_text, text.deviation_text),
-    *(text.quantile_text, text.estimate_text, text.percent),
+    *(text.mean_text, text.variance_text, text.variance_remark, text.deviation_text),
+    *(text.quantile_text, text.estimate_text, text.percent, text.limits_text),
+    *(text.share_text, text.share_value_text, text.share_interval_text, text.share_rows),
 )
 
 
@@ -68,19 +63,27 @@ def _render(results: Results, statistics: dict[str, Any]) -> str:
     environment.filters["commas"] = "{:,}".format
     job, summary = results.job, results.summary
     own_model = not isinstance(job, Job)
+    leading, groups = subjects.leading_quantities(results, statistics), subjects.parameter_groups(results)
+    ordered = leading + [name for name in results.quantity_names if name not in leading]
+    sobol = {name: found["sobol"] for name, found in statistics["quantities"].items()}
+    main_causes = {name: tables.main_causes(sobol[name], groups) for name in leading}
     return environment.get_template("page.html").render(
         results=results,
         summary=summary,
         sampling=job.sampling,
         statistics=statistics,
         has_mesh=not own_model or len(summary["levels"]) > 1,
-        meanings={} if own_model else _MEANINGS,
-        notice=text.unfinished_notice(summary),
-        pictures=draw_pictures(results, statistics),
+        verdict=verdict_of(summary),
+        too_coarse=mesh_error_over_tolerance(summary),
+        leading=leading,
+        ordered=ordered,
+        varying=[name for name in ordered if text.varies(summary["quantities"][name])],
+        units=subjects.units_of(summary),
+        meanings={} if own_model else subjects.BUILT_IN_MEANINGS,
+        main_causes=main_causes,
+        sobol_rows={name: tables.sobol_rows(indices) for name, indices in sobol.items()},
+        pictures=draw_pictures(results, statistics, ordered),
         most_quantities=MOST_QUANTITIES,
-        sobol_rows={
-            name: tables.sobol_rows(found["sobol"]) for name, found in statistics["quantities"].items()
-        },
         failures=tables.failure_rows(results),
         solver=tables.solver_rows(results),
         job_text=job_text(job),

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from parqmc.report.plots.distributions import exceedance_figure, histogram_figur
 from parqmc.report.plots.errors import level_figure, sampling_error_figure
 from parqmc.report.plots.style import styled
 from parqmc.report.statistics import Samples, usable_samples
+from parqmc.report.subjects import units_of
+from parqmc.report.text import varies
 from parqmc.sampling.analysis.sensitivity import is_constant
 from parqmc.store.results import FieldStatistics, Results
 
@@ -34,6 +37,7 @@ class Picture(NamedTuple):
 class Pictures:
     """By section of the page, and then by quantity. A section that cannot be drawn has a reason instead."""
 
+    part: list[Picture] = field(default_factory=list)
     shapes: list[Picture] = field(default_factory=list)
     convergence: list[Picture] = field(default_factory=list)
     levels: list[Picture] = field(default_factory=list)
@@ -43,28 +47,35 @@ class Pictures:
     reasons: dict[str, str] = field(default_factory=dict)
 
 
-def draw_pictures(results: Results, statistics: dict[str, Any]) -> Pictures:
+def draw_pictures(results: Results, statistics: dict[str, Any], quantities: Sequence[str]) -> Pictures:
+    """All of the page's pictures. `quantities` come in the order of their importance."""
     pictures, samples = Pictures(), usable_samples(results)
-    names = results.quantity_names[:MOST_QUANTITIES]
-    for name, values in zip(names, samples.values.T, strict=False):
+    names, units = quantities[:MOST_QUANTITIES], units_of(results.summary)
+    for name in names:
+        values = samples.values[:, results.quantity_names.index(name)]
+        label = f"{name} ({units[name]})" if name in units else name
+        if not varies(results.summary["quantities"][name]):
+            continue
         pictures.convergence += _embed(f"Errors of {name} by round", sampling_error_figure(results, name))
         pictures.levels += _embed(f"Changes of {name} by level", level_figure(results, name))
         if len(values) < _FEWEST_SAMPLES or is_constant(values):
             continue
         found = statistics["quantities"][name]
         marked = [each["threshold"] for each in found["exceedance"]]
+        marked += [each[end] for each in found.get("within", []) for end in ("low", "high")]
         pictures.spread[name] = [
-            *_embed(f"Histogram of {name}", histogram_figure(name, values)),
-            *_embed(f"Exceedance curve of {name}", exceedance_figure(name, values, samples.shifts, marked)),
+            *_embed(f"Histogram of {name}", histogram_figure(label, values, marked)),
+            *_embed(f"Exceedance curve of {name}", exceedance_figure(label, values, samples.shifts, marked)),
         ]
         pictures.scatter[name] = []
         for column in _plotted_parameters(results, found["sobol"], len(names)):
             parameter = results.parameter_names[column]
-            figure = scatter_figure(name, values, parameter, samples.omega[:, column])
+            figure = scatter_figure(label, values, parameter, samples.omega[:, column])
             pictures.scatter[name] += _embed(f"{name} against {parameter}", figure)
     if isinstance(results.job, Job):
         try:
-            pictures.shapes = _shapes(results, results.job, samples)
+            first, *pictures.shapes = _shapes(results, results.job, samples)
+            pictures.part = [first]
         except InputError:
             pictures.reasons["shapes"] = "The level set needs a Python function, and those are never stored."
     if results.fields is not None:

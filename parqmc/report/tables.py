@@ -1,5 +1,6 @@
 """The rows of the report's tables."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from parqmc.store.results import Results
 
 _MOST_INDICES = 8
+_MOST_CAUSES = 3
+_LEAST_SHARE = 0.005
+_KINDS = ("first_order", "total")
 _MOST_FAILURES = 20
 _PARAMETERS_SHOWN = 6
 
@@ -45,6 +49,24 @@ def sobol_rows(sobol: dict[str, Any] | None) -> list[SobolRow]:
         rest = rows[_MOST_INDICES:]
         rows[_MOST_INDICES:] = [SobolRow(f"{len(rest)} others", sum(row.first_order for row in rest), None)]
     return rows
+
+
+def main_causes(sobol: dict[str, Any] | None, groups: Mapping[str, Sequence[str]]) -> list[SobolRow]:
+    """The few parameters that matter most, with those of a group, such as a hole's three, taken together."""
+    if sobol is None or sobol["trust"] not in ("good", "rough", "poor"):
+        return []
+    grouped = {name for names in groups.values() for name in names}
+    rows = [
+        SobolRow(label, *(min(sum(sobol[kind][name] for name in names), 1.0) for kind in _KINDS))
+        for label, names in groups.items()
+    ]
+    rows += [
+        SobolRow(name, sobol["first_order"][name], total)
+        for name, total in sobol["total"].items()
+        if name not in grouped
+    ]
+    rows.sort(key=lambda row: -(row.total or 0.0))
+    return [row for row in rows[:_MOST_CAUSES] if (row.total or 0.0) >= _LEAST_SHARE]
 
 
 def failure_rows(results: Results) -> list[FailureRow]:

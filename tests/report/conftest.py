@@ -45,7 +45,17 @@ def campaign(tmp_path_factory, small_job):
                 "name": "<script>alert(1)</script> & $x^$",
                 "parameters.ω": {"low": 0.9, "high": 1.1},
                 "problem.target": "ω",
+                "quantities.power": {"integral": "control"},
                 "sampling": {"multilevel": True, "tolerance": 0.01, "field_statistics": True},
+            }
+        ),
+        "coarse": job(
+            {
+                "geometry": {"box": [[0, 20], [0, 18]], "clip_to_box": True, "level_set": -1},
+                "problem.target": "R",
+                "quantities.area": {"integral": "1"},
+                "mesh.cells": [8, 8],
+                "sampling.tolerance": {"cost": 0.1},
             }
         ),
         "ball": job(

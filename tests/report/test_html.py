@@ -11,7 +11,7 @@ from parqmc.report.html import write_report
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
-QUANTITIES = ("misfit_norm", "state_norm", "control_norm", "cost")
+QUANTITIES = ("power", "misfit_norm", "state_norm", "control_norm", "cost")
 FIELDS = (
     "Probability of being inside",
     "Mean of y",
@@ -52,6 +52,8 @@ def opened(browser, campaign):
         assert events == []
         assert [url for url in requests if not url.startswith("data:")] == [written(name)]
         assert page.locator("script").count() == 0
+        page.first_height = page.evaluate("document.documentElement.scrollHeight")
+        page.locator("details").evaluate_all("all => all.forEach(fold => fold.open = true)")
         assert all(share > 0.01 for share in page.locator("img").evaluate_all(INK))
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert not {"nan", "None", "inf"} & set(page.inner_text("main").split())
@@ -71,15 +73,15 @@ def figures(page, section):
 @pytest.mark.parametrize("width", [(), (360,)], ids=["wide", "narrow"])
 def test_every_figure_is_present(opened, width):
     expected = {
-        "answer": [],
-        "shapes": ["The shapes of the first samples"] * 2,
-        "convergence": [f"Errors of {name} by round" for name in QUANTITIES],
+        "answer": ["The part"],
         "distribution": [
             f"{kind} of {name}" for name in QUANTITIES for kind in ("Histogram", "Exceedance curve")
         ],
-        "parameters": [f"{name} against {parameter}" for name in QUANTITIES for parameter in "Rω"],
-        "sensitivity": [],
+        "shapes": ["The shapes of the first samples"],
         "fields": list(FIELDS),
+        "sensitivity": [f"{name} against {parameter}" for name in QUANTITIES for parameter in "Rω"],
+        "errors": [],
+        "convergence": [f"Errors of {name} by round" for name in QUANTITIES],
         "levels": [f"Changes of {name} by level" for name in QUANTITIES],
         "solver": [],
         "job": [],
@@ -89,22 +91,36 @@ def test_every_figure_is_present(opened, width):
     assert page.locator("#sensitivity table").count() == len(QUANTITIES)
 
 
-def test_the_answer_comes_first_with_earned_digits(opened, campaign):
-    summary = parqmc.open_results(campaign("disc")).summary
+def test_the_first_screen_has_the_part_the_user_s_quantity_and_what_matters(opened, campaign):
+    figures = parqmc.open_results(campaign("disc")).summary["quantities"]["power"]
     page = opened("disc")
-    for card, figures in zip(
-        page.locator("#answer .card").all(), summary["quantities"].values(), strict=True
-    ):
-        assert card.bounding_box()["y"] + card.bounding_box()["height"] < 800
-        mean, error = card.locator(".mean").inner_text().split(" ± ")
-        total = figures["sampling_error"] + figures["mesh_error"]
-        assert total <= float(error) <= 1.34 * total
-        assert float(mean) == pytest.approx(figures["mean"], abs=total / 5)
-        assert len(mean.split(".")[1]) == len(error.split(".")[1])
-        assert len(error.lstrip("0.")) <= 2
-        low, high = map(float, card.locator(".interval b").inner_text().split(" to "))
-        assert low <= figures["interval"][0] < figures["interval"][1] <= high
-    assert "coarsest mesh (level 0)" in page.inner_text("#distribution")
+    assert page.locator(".answer h3").all_inner_texts() == ["power"]
+    for part in (".part", ".answer", ".causes"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] < 800
+    assert page.first_height < 3000
+    mean, error = page.inner_text(".answer .figure").split(" ± ")
+    total = figures["sampling_error"] + figures["mesh_error"]
+    assert total <= float(error) <= 1.34 * total
+    assert float(mean) == pytest.approx(figures["mean"], abs=total / 5)
+    assert len(mean.split(".")[1]) == len(error.split(".")[1])
+    assert len(error.lstrip("0.")) <= 2
+    assert set(page.locator(".causes th").all_inner_texts()) == {"R", "ω"}
+
+
+def test_a_mesh_error_above_the_tolerance_is_in_the_badge_and_the_first_line(opened, campaign, cli):
+    assert opened("disc").inner_text("header .status") == "converged"
+    assert opened("coarse").inner_text("header .status") == "mesh too coarse"
+    assert "Its mesh error exceeds its tolerance" in opened("coarse").inner_text("#answer")
+    first_line = cli("status", campaign("coarse")).stdout.splitlines()[0]
+    assert "mesh too coarse, the mesh error of cost is" in first_line and "converged" not in first_line
+    assert cli("status", campaign("coarse"), "--json").json["status"] == "converged"
+
+
+def test_a_constant_prints_as_a_number(opened, campaign, cli):
+    assert opened("coarse").locator(".answer .figure").first.inner_text() == "360"
+    assert "The same in every part" in opened("coarse").inner_text("#answer")
+    assert cli("status", campaign("coarse")).stdout.splitlines()[3].split()[:2] == ["area", "360"]
 
 
 def test_hostile_text_stays_text(opened):
@@ -125,31 +141,31 @@ def test_the_job_on_the_page_is_the_job(opened, campaign):
 
 def test_skipped_samples_are_flagged_beside_the_estimate(opened):
     page = opened("skipped")
-    assert "may be biased" in page.inner_text("#answer .card")
+    assert "may be biased" in page.inner_text(".answer")
     assert "left out" in page.inner_text("#distribution")
 
 
 def test_a_campaign_without_estimates_says_why(opened):
     page = opened("unstarted")
     assert "unfinished: it stopped because it reached its time limit" in page.inner_text("#answer")
-    assert sections(page) == ["answer", "shapes", "job"]
+    assert sections(page) == ["answer", "job"]
     page = opened("failed", 360)
     assert "reaches the side" in page.inner_text("#answer")
-    assert sections(page) == ["answer", "shapes", "failures", "job"]
-    assert page.locator(".card").count() == 0
+    assert sections(page) == ["answer", "failures", "job"]
+    assert page.locator(".answer").count() == 0
 
 
 def test_three_dimensions(opened):
     page = opened("ball")
-    assert len(figures(page, "shapes")) == 1
+    assert figures(page, "answer") == ["The part"]
     assert "leaves out a mesh error that is not known" in page.inner_text("#answer")
     assert [title.split(" at ")[0] for title in figures(page, "fields")] == list(FIELDS)
 
 
 def test_no_parameters(opened):
     page = opened("fixed")
-    assert sections(page) == ["answer", "shapes", "levels", "solver", "job"]
-    assert "mesh error" in page.inner_text(".card") and "sampling" not in page.inner_text(".card")
+    assert sections(page) == ["answer", "errors", "levels", "solver", "job"]
+    assert "mesh error" in page.inner_text("#errors") and "sampling" not in page.inner_text("#errors")
 
 
 def test_a_level_set_that_was_a_python_function(opened):
@@ -160,13 +176,13 @@ def test_a_level_set_that_was_a_python_function(opened):
 
 def test_without_a_sampling_error_nothing_gets_an_error_bar(opened):
     page = opened("function")
-    assert "±" not in page.inner_text("#answer .cards")
+    assert "±" not in "".join(page.locator(".answer").all_inner_texts())
     assert "any digit may be wrong" in page.inner_text("#answer")
 
 
 def test_a_hundred_parameters_of_one_s_own_model(opened):
     page = opened("hundred")
-    assert sections(page) == ["answer", "convergence", "distribution", "parameters", "sensitivity", "job"]
-    assert figures(page, "parameters") == [f"value against p{k}" for k in (99, 98, 97, 96)]
+    assert sections(page) == ["answer", "distribution", "sensitivity", "errors", "convergence", "job"]
+    assert figures(page, "sensitivity") == [f"value against p{k}" for k in (99, 98, 97, 96)]
     assert "92 others" in page.inner_text("#sensitivity")
-    assert "mesh" not in page.inner_text(".card")
+    assert "mesh" not in page.inner_text("#errors")

@@ -19,11 +19,11 @@ def command(
 ) -> None:
     """Write a campaign's samples and estimates as CSV, and its fields as VTK."""
     from parqmc.report.export.campaign import export
-    from parqmc.report.text import unfinished_notice
+    from parqmc.report.verdict import verdict_of
     from parqmc.store.reader import open_results
 
     results = open_results(folder)
-    if notice := unfinished_notice(results.summary):
+    if notice := verdict_of(results.summary).notice:
         warn(notice)
     paths = []
     for path in export(results, output or results.folder or folder):

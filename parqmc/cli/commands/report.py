@@ -42,14 +42,15 @@ def command(
     """
     from parqmc.report.html import report_path, write_report
     from parqmc.report.statistics import PROBABILITIES, distribution_statistics
-    from parqmc.report.text import exceedance_sentences, unfinished_notice
+    from parqmc.report.text import exceedance_sentences
+    from parqmc.report.verdict import verdict_of
     from parqmc.store.reader import open_results
 
     probabilities = sorted(set(map(_probability, quantile))) if quantile else PROBABILITIES
     results = open_results(folder)
     thresholds = list(read_assignments("--exceeds", exceeds, results.quantity_names, "quantities"))
     path = report_path(results, output)
-    if notice := unfinished_notice(results.summary):
+    if notice := verdict_of(results.summary).notice:
         warn(notice)
     statistics = distribution_statistics(results, probabilities, thresholds)
     if (quantile or exceeds) and statistics["samples"] < 2:

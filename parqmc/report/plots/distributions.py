@@ -15,7 +15,8 @@ _THRESHOLDS = 24
 
 
 @styled()
-def histogram_figure(name: str, values: np.ndarray) -> Figure:
+def histogram_figure(name: str, values: np.ndarray, marked: Sequence[float] = ()) -> Figure:
+    """`marked` limits get a line, unless they lie so far off that they would squeeze the bars."""
     figure, axes = _panel(name, "share of samples")
     bins = int(np.clip(1.5 * len(values) ** (1 / 3), 5, 48))
     counts, edges = np.histogram(values, np.linspace(values.min(), values.max(), bins + 1))
@@ -38,6 +39,9 @@ def histogram_figure(name: str, values: np.ndarray) -> Figure:
         ha="center",
         fontsize=8,
     )
+    for limit in marked:
+        if values.min() - np.ptp(values) <= limit <= values.max() + np.ptp(values):
+            axes.axvline(limit, color=ORANGE, linewidth=1.2)
     axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0, symbol=" %"))
     return figure
