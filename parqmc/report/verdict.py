@@ -37,7 +37,7 @@ def verdict_of(summary: Summary) -> Verdict:
         times = "exceeds" if excess[name] < 1.5 else f"is {format_rough(excess[name], 2)} times"
         cause = f"the mesh error of {name} {times} its tolerance"
         notice = (
-            f"Only the sampling error meets the tolerance: {cause}. "
+            f"The mesh is too coarse: {cause}. "
             "Set sampling.multilevel = true and run it again, which reuses every sample."
         )
         return Verdict("mesh too coarse", "open", f"mesh too coarse, {cause}", notice)
