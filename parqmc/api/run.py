@@ -17,6 +17,7 @@ from parqmc.job.loading import build_sampling_job
 from parqmc.job.python_functions import describe
 from parqmc.job.sampling_job import SamplingJob
 from parqmc.sampling.model import Model
+from parqmc.store.inheritance import inherited_changes
 from parqmc.store.listener import Listener
 from parqmc.store.results import Results
 from parqmc.store.summary import Summary
@@ -78,6 +79,9 @@ def run(
     from parqmc.model.control_model import ControlModel  # loads the kernels, which `run_model` does without
 
     loaded = job if isinstance(job, Job) else share_from_first_rank(lambda: as_job(job), comm)
+    path = None if folder is None else Path(folder).expanduser()
+    if changes := share_from_first_rank(lambda: inherited_changes(loaded, path, _LOG.warning), comm):
+        loaded = loaded.replace(changes)
     return _run(loaded, ControlModel(loaded), folder, comm, time_limit, progress)
 
 

@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ from parqmc.jit.decorators import announcing_compilation
 from parqmc.job.job import SamplingJob
 from parqmc.sampling.model import Model
 from parqmc.sampling.planning.planner import Planner
-from parqmc.store.compatibility import digest, installed_versions
+from parqmc.store.compatibility import digest, installed_versions, sample_defining_keys
 from parqmc.store.hdf5 import Header
 from parqmc.store.listener import Listener
 from parqmc.store.reader import results_of
@@ -111,7 +112,7 @@ def _run_master(
     with ExitStack() as stack:
         store = None if folder is None else stack.enter_context(Store(folder, listener))
         if store is not None:
-            _resume(store, header, state, run, listener)
+            header = _resume(store, header, state, run, listener)
         recorder = Recorder(state, run, header, store, listener, job.campaign.checkpoint_seconds)
         recorder.checkpoint()  # shows that the folder can be written before any time is spent
         try:
@@ -145,10 +146,11 @@ def _check_ranks(ranks: list[Hello], model: Model) -> int:
     return memory
 
 
-def _resume(store: Store, header: Header, state: CampaignState, run: RunRecord, listener: Listener) -> None:
+def _resume(store: Store, header: Header, state: CampaignState, run: RunRecord, listener: Listener) -> Header:
+    """Open the folder, take over what it holds, and return the header for this run's files."""
     contents = store.open(header)
     if contents.header is None:
-        return
+        return header
     state.restore(contents)
     run.earlier_seconds = contents.header.summary["total_seconds"]
     run.warnings = contents.header.summary["warnings"]
@@ -161,6 +163,8 @@ def _resume(store: Store, header: Header, state: CampaignState, run: RunRecord, 
     ]
     if changes:
         listener.warning(f"Versions have changed ({', '.join(changes)}), so the last digits may too.")
+    # All files of a folder spell the job as its first did, which shows that they belong together.
+    return replace(header, meaning=header.meaning | sample_defining_keys(contents.header.meaning))
 
 
 def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> None:

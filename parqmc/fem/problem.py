@@ -33,3 +33,5 @@ class Discretization:
     nitsche: float = 20.0
     ghost_penalty: float = 0.1
     neumann_penalty: float = 0.1
+    faces: bool = True
+    """Cut along every face of every formula. Else φ is one face, and data are not cut along."""

@@ -104,6 +104,7 @@ class Job(SamplingJob):
         # Stored samples hold their columns by position.
         form["quantities"], form["random_fields"] = list(self.quantities), list(self.random_fields)
         form["discretization.engine"] = self.discretization.chosen_engine
+        form["discretization.cut"] = "faces" if self.discretization.faces else "level-set"
         return form
 
     @classmethod

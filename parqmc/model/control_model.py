@@ -181,7 +181,7 @@ def _keep_freed_memory() -> None:
 def _build_engine(job: Job, mesh: Mesh) -> Engine:
     chosen = job.discretization
     discretization = Discretization(
-        chosen.order, chosen.nitsche, chosen.ghost_penalty, chosen.neumann_penalty
+        chosen.order, chosen.nitsche, chosen.ghost_penalty, chosen.neumann_penalty, chosen.faces
     )
     if chosen.chosen_engine == "ngsxfem":
         from parqmc.fem.ngsxfem.engine import NgsxfemEngine

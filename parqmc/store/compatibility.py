@@ -43,13 +43,13 @@ def installed_versions() -> dict[str, str]:
 def digest(meaning: dict[str, Any], quantity_names: tuple[str, ...]) -> str:
     """Equal on two ranks if they compute the same samples."""
     return hashlib.sha256(
-        json.dumps([_sample_defining_keys(meaning), quantity_names], sort_keys=True).encode()
+        json.dumps([sample_defining_keys(meaning), quantity_names], sort_keys=True).encode()
     ).hexdigest()
 
 
 def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> dict[str, tuple[Any, Any]]:
     """The stored and the new value of each key that changes the samples."""
-    before, after = _sample_defining_keys(stored.meaning), _sample_defining_keys(new.meaning)
+    before, after = sample_defining_keys(stored.meaning), sample_defining_keys(new.meaning)
     keys = before.keys() & after.keys() if shared_keys_only else before.keys() | after.keys()
     differing = {
         key: (before.get(key), after.get(key)) for key in sorted(keys) if before.get(key) != after.get(key)
@@ -62,10 +62,18 @@ def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> 
 
 
 def require_same_job(folder: Path, stored: Header, new: Header) -> None:
-    if stored.job is not None and differences(stored, new):
-        # An earlier release did not know the keys that have been added since, so ask what its job means now.
-        meaning = job_from_json(json.dumps(stored.job)).canonical_form()
-        stored = replace(stored, meaning=json.loads(json.dumps(meaning)) | stored.meaning)
+    """Raises InputError, naming the keys that differ."""
+    if stored.job is not None and (differing := differences(stored, new)):
+        # An earlier release lacked the keys that have been added since, and may have spelt others in
+        # another way. So ask what its job means now; but how it was discretized is a matter of record.
+        now = json.loads(json.dumps(job_from_json(json.dumps(stored.job)).canonical_form()))
+        recorded = {key for key in stored.meaning if key.startswith("discretization.")}
+        updates = {
+            key: now.get(key)
+            for key in differing.keys() - recorded
+            if key not in stored.meaning or now.get(key) == new.meaning.get(key)
+        }
+        stored = replace(stored, meaning=stored.meaning | updates)
     if differing := differences(stored, new):
         lines = [f"  {key}: was {_show(was)}, is now {_show(now)}" for key, (was, now) in differing.items()]
         if len(lines) > 20:
@@ -77,7 +85,7 @@ def require_same_job(folder: Path, stored: Header, new: Header) -> None:
         raise InputError("\n".join([f"{folder} holds a campaign of a different job:", *lines, cure]))
 
 
-def _sample_defining_keys(meaning: dict[str, Any]) -> dict[str, Any]:
+def sample_defining_keys(meaning: dict[str, Any]) -> dict[str, Any]:
     free = tuple(f"{key}." for key in _FREE_KEYS)
     return {key: value for key, value in meaning.items() if not f"{key}.".startswith(free)}
 

@@ -16,7 +16,8 @@ from parqmc.store.results import Failure, LevelSamples
 from parqmc.store.summary import Summary
 from parqmc.store.table import COLUMNS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+CUT = "discretization.cut"
 
 # HDF5 leaves the first bytes of a file to its user. The checksum of all the rest goes there, so that it
 # is verified before the library sees bytes that could crash it.
@@ -85,14 +86,26 @@ def read_snapshot(path: Path) -> Snapshot:
         refuse_newer_format(path, _claimed_version(content))
         raise DamagedFile(f"{path} is damaged: it does not match its checksum.")
     with h5py.File(io.BytesIO(content), "r") as file:
-        refuse_newer_format(path, int(file.attrs["format_version"]))
+        version = int(file.attrs["format_version"])
+        refuse_newer_format(path, version)
+        header = Header(**{name: json.loads(file[name][()]) for name in Header.__dataclass_fields__})
+        if version == 1:
+            _upgrade_format_1(header)
         return Snapshot(
-            Header(**{name: json.loads(file[name][()]) for name in Header.__dataclass_fields__}),
+            header,
             [_read_level(int(level), group) for level, group in file["levels"].items()],
             _read_failures(file["failures"]),
             [_read_block(int(start), group) for start, group in file.get("field_sums", {}).items()],
             int(file.attrs["sequence"]),
         )
+
+
+def _upgrade_format_1(header: Header) -> None:
+    """Format 1 did not name its discretization, because there was only one."""
+    if "discretization.order" in header.meaning:  # a user's own model has none
+        header.meaning[CUT] = "level-set"
+        if header.job is not None:
+            header.job["job"]["discretization"]["cut"] = "level-set"
 
 
 def looks_like_snapshot(path: Path) -> bool:

@@ -11,9 +11,10 @@ import h5py
 import numpy as np
 import pytest
 
+import parqmc
 from parqmc.job.job import SamplingJob
 from parqmc.store.reader import open_results
-from tests.campaign.toys import MULTILEVEL, Toy, fail_in_corner, run_toy
+from tests.campaign.toys import MULTILEVEL, Toy, fail_in_corner, files_of, run_toy
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -64,12 +65,50 @@ def test_a_killed_campaign_of_format_1_still_carries_on_and_reports(cli, tmp_pat
     assert "stopped early" in cli("status", "campaign").stdout
     cli("export", "campaign")
     more = "job.toml", "--set", "sampling.points=8", "--json"
-    resumed, fresh = cli("run", *more, "-o", "campaign").json, cli("run", *more).json
+    resumed = cli("run", *more, "-o", "campaign").json
+    fresh = cli("run", *more, "--set", "discretization.cut=level-set").json
     assert (resumed["samples"], resumed["computed_this_run"]) == (16, 8)
     assert resumed["quantities"]["cost"]["mean"] == pytest.approx(
         fresh["quantities"]["cost"]["mean"], rel=1e-6
     )
     assert resumed == json.loads((tmp_path / "campaign" / "summary.json").read_text())
+
+
+def test_format_1_keeps_its_discretization_on_ranks_from_python_and_once_saved_anew(cli_process, tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    assert open_results(tmp_path / "campaign").job.discretization.cut == "level-set"
+    finished = cli_process(
+        "run", "job.toml", "-o", "campaign", "--set", "sampling.points=8", "--json", ranks=2
+    )
+    assert finished.json["format_version"] == 2
+    assert finished.stderr.count('began with discretization.cut = "level-set"') == 1
+    results = parqmc.run(
+        parqmc.load_job(tmp_path / "job.toml", ["sampling.points=16"]), tmp_path / "campaign"
+    )
+    assert (results.summary["computed_this_run"], results.job.discretization.faces) == (16, False)
+
+
+def test_samples_of_two_discretizations_never_meet(cli, tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    before = files_of(tmp_path / "campaign")
+    refused = cli("run", "job.toml", "-o", "campaign", "--set", "discretization.cut=faces", status=2)
+    assert 'discretization.cut: was "level-set", is now "faces"' in refused.stderr
+    assert files_of(tmp_path / "campaign") == before
+    cli("run", "job.toml", "-o", "new")
+    cli("run", "job.toml", "-o", "new", "--set", "discretization.cut=level-set", status=2)
+    shutil.copytree(STORED / "campaign" / "checkpoints", tmp_path / "new" / "checkpoints")
+    assert "two campaigns, which differ in discretization.cut" in cli("status", "new", status=2).stderr
+
+
+def test_a_key_that_a_later_release_spells_anew_does_not_block_a_campaign(tmp_path, monkeypatch):
+    run_toy(tmp_path)
+    form = SamplingJob.canonical_form
+    monkeypatch.setattr(
+        SamplingJob, "canonical_form", lambda job: form(job) | {"sampling.seed": str(job.sampling.seed)}
+    )
+    assert run_toy(tmp_path, {"sampling.points": 32}).summary["computed_this_run"] == 64
+    with pytest.raises(parqmc.InputError, match=r"sampling\.seed"):
+        run_toy(tmp_path, {"sampling.seed": 1})
 
 
 def test_a_key_that_a_later_release_adds_does_not_block_a_campaign(tmp_path, monkeypatch):

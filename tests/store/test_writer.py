@@ -100,10 +100,10 @@ def test_damaged_results_are_never_taken_for_empty_ones(tmp_path, expected):
 def test_a_newer_format_is_refused_by_name(tmp_path):
     run_toy(tmp_path)
     with h5py.File(tmp_path / "results.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     before = files_of(tmp_path)
     for use in (run_toy, open_results, current_summary):
-        with pytest.raises(InputError, match="has format version 2, and this parqmc reads up to version 1"):
+        with pytest.raises(InputError, match="has format version 3, and this parqmc reads up to version 2"):
             use(tmp_path)
     assert files_of(tmp_path) == before
 

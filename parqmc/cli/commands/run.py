@@ -68,10 +68,13 @@ def _run(
     from parqmc.jit.decorators import announcing_compilation
     from parqmc.job.loading import load_job
     from parqmc.model.control_model import ControlModel
+    from parqmc.store.inheritance import inherited_changes
 
     def load() -> ControlModel:
         with announcing_compilation(progress.compiling):
-            return ControlModel(load_job(path, overrides))
+            job = load_job(path, overrides)
+            changes = inherited_changes(job, folder, progress.warning)
+            return ControlModel(job.replace(changes) if changes else job)
 
     model = share_from_first_rank(load)
     return run_campaign(model.job, model, folder, time_limit=seconds, listener=progress, stop=stop)

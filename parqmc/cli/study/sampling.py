@@ -57,6 +57,7 @@ def command(
     from parqmc.campaign.parallel.communicator import share_from_first_rank
     from parqmc.jit.decorators import announcing_compilation
     from parqmc.job.loading import load_job
+    from parqmc.store.inheritance import inherited_changes
     from parqmc.studies.sampling import rule_jobs
 
     def load() -> tuple["Job", dict[str, "SamplingJob"]]:
@@ -65,7 +66,12 @@ def command(
         with announcing_compilation(progress.compiling):
             loaded = load_job(job, overrides or [])
         check_csv_name(csv, loaded)
-        return loaded, rule_jobs(loaded, rules or [], points)
+        variants = rule_jobs(loaded, rules or [], points)
+        for name in variants:
+            if changes := inherited_changes(loaded, output and output / name, progress.warning):
+                loaded = loaded.replace(changes)
+                return loaded, rule_jobs(loaded, rules or [], points)
+        return loaded, variants
 
     with Progress() as progress:
         loaded, jobs = share_from_first_rank(load)

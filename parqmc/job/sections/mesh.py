@@ -21,6 +21,7 @@ from parqmc.linalg.settings import InterfaceCorrection, Method, Preconditioner
 
 MeshKind = Literal["grid", "netgen"]
 Engine = Literal["auto", "compiled", "ngsxfem"]
+Cut = Literal["faces", "level-set"]
 # By dimension: simplices of a Netgen mesh for each one of the grid of the same size.
 _NETGEN_DENSITY = {2: 1.15, 3: 1.0}
 _Cells = Annotated[
@@ -71,6 +72,11 @@ class DiscretizationSection(Section):
     engine: Annotated[Engine, choice(Engine)] = Field(
         "auto", description="auto is compiled for order 1, and ngsxfem above."
     )
+    cut: Annotated[Cut, choice(Cut)] | None = Field(
+        None,
+        description="faces, the default, cuts along each face of each formula, so that corners and jumps are "
+        "exact. level-set cuts along φ alone, as the ngsxfem engine does. A stored campaign keeps its own.",
+    )
     nitsche: Positive = Field(20.0, description="γ_D, the penalty that imposes Dirichlet data.")
     ghost_penalty: NotNegative = Field(0.1, description="γ_1, the penalty that steadies small cuts.")
     neumann_penalty: NotNegative = Field(0.1, description="γ_N, the penalty on the Neumann boundary.")
@@ -82,8 +88,17 @@ class DiscretizationSection(Section):
             return "compiled" if self.order == 1 else "ngsxfem"
         return self.engine
 
+    @property
+    def faces(self) -> bool:
+        """Whether cells are cut along every face, and not along φ alone."""
+        return self.cut != "level-set" and self.chosen_engine != "ngsxfem"
+
     @model_validator(mode="after")
     def _check_engine(self) -> Self:
+        if self.cut == "faces" and self.engine == "ngsxfem":
+            raise KeyProblem(
+                "cut", 'the ngsxfem engine cuts along φ alone. Remove cut, or set engine = "auto".'
+            )
         if self.engine == "compiled" and self.order > 1:
             raise KeyProblem(
                 "engine", f'compiled has order 1 only. For order {self.order}, set engine = "auto".'
