@@ -4,7 +4,7 @@ import hashlib
 import math
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,8 +40,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
+    "smooth": np.positive,
 }
-"""Every `op` but "number", "variable" and "external", with its meaning. Comparisons give 1.0 or 0.0."""
+"""Every `op` but "number", "variable", "external" and "surface", with its meaning.
+
+Comparisons give 1.0 or 0.0. "smooth" changes no value: it says that a shape is one face, whatever kinks its
+formula has inside.
+"""
 
 _COMMUTATIVE = frozenset({"add", "mul", "eq", "ne"})
 _LARGEST_POWER_AS_PRODUCT = 64
@@ -54,10 +59,19 @@ class External(ABC):
     """Equal for equal functions."""
     parameters: tuple[str, ...] = ()
     """The components of ω that it reads, besides its arguments."""
+    has_faces: bool = False
+    """Whether `in_faces` may have an answer."""
 
     @abstractmethod
     def evaluate(self, arguments: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """The values (n,) for arguments (k, n) and the values of its `parameters`."""
+
+    def in_faces(self, arguments: tuple["Expression", ...], level: "Expression") -> "Expression | None":
+        """A formula of smooth faces that is negative exactly where this function is below the level.
+
+        None makes the function one face.
+        """
+        return None
 
 
 class Expression:
@@ -160,6 +174,20 @@ def external(function: External, *arguments: Expression) -> Expression:
     return Expression("external", arguments, function)
 
 
+def surface(shape: Expression) -> Expression:
+    """For formulas on the boundary: 1 where it lies on this shape's surface, and 0 elsewhere."""
+    return Expression("surface", (shape,)) if shape.constant is None else number(0)
+
+
+def rebuilt(node: Expression, arguments: Sequence[Expression]) -> Expression:
+    """The same operation on other arguments."""
+    if tuple(arguments) == node.args:
+        return node
+    if node.op == "surface":
+        return surface(*arguments)
+    return external(node.payload, *arguments) if node.op == "external" else apply(node.op, *arguments)
+
+
 def apply(op: str, *operands: Operand) -> Expression:
     """The node for one of OPERATIONS, with numbers folded and neutral operands dropped."""
     args = tuple(each if isinstance(each, Expression) else number(each) for each in operands)
@@ -170,6 +198,8 @@ def apply(op: str, *operands: Operand) -> Expression:
     first, last = values[0], values[-1]
     if op == "where" and first is not None:
         return args[1] if first else args[2]
+    if op == "where" and args[1] == args[2]:
+        return args[1]
     if op == "mul" and 0 in values:
         return number(0)
     if (op, first) in (("add", 0), ("mul", 1)):
@@ -221,8 +251,6 @@ def substitute(expression: Expression, replacements: Mapping[str, Expression]) -
             new[node] = node
         elif node.op == "variable":
             new[node] = replacements[node.payload]
-        elif node.op == "external":
-            new[node] = external(node.payload, *(new[argument] for argument in node.args))
         else:
-            new[node] = apply(node.op, *(new[argument] for argument in node.args))
+            new[node] = rebuilt(node, [new[argument] for argument in node.args])
     return new[expression]

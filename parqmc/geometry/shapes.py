@@ -70,7 +70,7 @@ def ellipse(cx: Expression, cy: Expression, a: Expression, b: Expression) -> Exp
         u, v = normalised(
             (centre_x + stretch * (x - centre_x)) / a, (centre_y + stretch * (y - centre_y)) / b
         )
-    return apply("max", to_tangent(*normalised(x / a, y / b)), to_tangent(u, v))
+    return apply("smooth", apply("max", to_tangent(*normalised(x / a, y / b)), to_tangent(u, v)))
 
 
 def polygon(*coordinates: Expression) -> Expression:
@@ -142,6 +142,18 @@ def _corner_distance(excesses: list[Expression]) -> Expression:
     """The signed distance to the set where all these orthogonal coordinates are negative."""
     outside = length(*(apply("max", excess, 0) for excess in excesses))
     return outside + apply("min", functools.reduce(functools.partial(apply, "max"), excesses), 0)
+
+
+def corner_excesses(distance: Expression) -> list[Expression]:
+    """The coordinates from which a rectangle's, box's or cylinder's distance was made; [] for other nodes."""
+    if distance.op != "add" or distance.args[1].op != "min":
+        return []
+    excesses = [distance.args[1].args[0]]
+    while excesses[0].op == "max" and len(excesses) < len(AXES):
+        excesses[:1] = excesses[0].args
+        if _corner_distance(excesses) == distance:
+            return excesses
+    return []
 
 
 def _relative_to(*point: Expression) -> tuple[Expression, ...]:
