@@ -32,6 +32,11 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
+def inner_kernel(function: Function) -> Function:
+    """Compile a large function that is only called by kernels. Copies of it would take long to compile."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 class _PrivateCallees(Compiler):
     """Makes each kernel call its own copies of its callees.
 

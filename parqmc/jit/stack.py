@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 
-def _stack_array(*shape: int) -> Any:
+def stack_array(*shape: int) -> Any:
     array_type = types.Array(types.float64, len(shape), "C")
     strides = [8 * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
@@ -29,5 +29,5 @@ def _stack_array(*shape: int) -> Any:
 
 
 # Large enough for a tetrahedron. They die with the function that asks for them.
-local_vector = _stack_array(4)
-local_matrix = _stack_array(4, 4)
+local_vector = stack_array(4)
+local_matrix = stack_array(4, 4)
