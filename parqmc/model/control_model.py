@@ -152,10 +152,16 @@ class ControlModel:
 
 def problem_of(job: Job) -> Problem:
     names = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
-    data = {name: job.expression(f"problem.{name}") for name in names}
+    data: dict[str, Any] = {name: job.expression(f"problem.{name}") for name in names}
     data["neumann_where"] = with_tolerance(data["neumann_where"], job.geometry.box)
     level_set = job.expression("geometry.level_set")
-    return Problem(job.parameter_names, level_set, clip_to_box=job.geometry.clip_to_box, **data)
+    return Problem(
+        job.parameter_names,
+        level_set,
+        clip_to_box=job.geometry.clip_to_box,
+        nominal=tuple(job.medians),
+        **data,
+    )
 
 
 def control_problem(job: Job, system: CutSystem) -> ControlProblem:

@@ -69,7 +69,9 @@ class FaceFinder:
             if arguments[1] == _ZERO or all(map(self.is_truth, arguments)):
                 differ = tree.differ(self.truth(arguments[0]), self.truth(arguments[1]))
             else:
-                differ = tree.either(self.below(*arguments), self.above(*arguments))
+                differ = tree.either(
+                    self.below(arguments[0], arguments[1]), self.above(arguments[0], arguments[1])
+                )
             return differ if op == "ne" else negation(differ)
         if op == "where":
             return tree.choice(*[self.truth(argument) for argument in arguments])
