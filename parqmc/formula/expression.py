@@ -61,6 +61,10 @@ class External(ABC):
     """The components of ω that it reads, besides its arguments."""
     has_faces: bool = False
     """Whether `in_faces` may have an answer."""
+    lipschitz: float | None = None
+    """Its steepest slope, if that is known: 1 for a distance."""
+    bound: float = math.inf
+    """No value is further from zero."""
 
     @abstractmethod
     def evaluate(self, arguments: np.ndarray, parameters: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from parqmc.geometry.side_tree import build_side_tree, signed_distances
 class Outline(External):
     """The region inside an odd number of loops, so that a loop inside another is a hole."""
 
+    lipschitz = 1.0
+
     def __init__(self, loops: list[Points]) -> None:
         """Loops may run in either direction. Raises CrossingError if two sides meet."""
         check_loops(loops)

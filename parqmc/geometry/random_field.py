@@ -68,6 +68,7 @@ class RandomField(External):
         """The root mean square of each term, relative to that of the first."""
         # A sine or cosine has the mean square 1/2, and ξ has 1/3.
         self._amplitudes = amplitude * np.sqrt(3 * shares * 2.0 ** np.count_nonzero(waves, axis=1))
+        self.bound = float(self._amplitudes.sum())
 
         # Terms that differ only in their factor along x form one row of a coefficient table.
         others = np.zeros((terms, 2), dtype=np.int64)

@@ -38,7 +38,7 @@ def test_the_worst_case_error_of_the_rectangle_rule():
 def test_the_built_in_vector_starts_as_the_search_does(root):
     assert (len(BUILT_IN_VECTOR), BITS) == (DIMENSION, 24) == (256, 24)
     assert construct_vector(standard_weights(3), BITS) == BUILT_IN_VECTOR[:3]
-    assert module_text(BUILT_IN_VECTOR) == (root / "parqmc/sampling/built_in_vector.py").read_text()
+    assert module_text(BUILT_IN_VECTOR) == (root / "parqmc/sampling/points/built_in_vector.py").read_text()
 
 
 @pytest.mark.parametrize("dimension", [2, 10])
