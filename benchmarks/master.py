@@ -14,7 +14,7 @@ from parqmc.campaign.parallel import master
 from parqmc.campaign.parallel.communicator import share_from_first_rank
 from parqmc.campaign.run import run_campaign
 from parqmc.job.loading import build_sampling_job
-from parqmc.sampling.model import Sample
+from parqmc.sampling.model import Convergence, Sample
 
 _POWERS = (18, 20, 22)
 _SINGLE_SAMPLE_BATCHES = 2**13
@@ -33,8 +33,8 @@ class FreeModel:
     def memory(self, level: int) -> int:
         return 0
 
-    def resolving_level(self) -> int:
-        return 0
+    def convergence(self) -> Convergence:
+        return Convergence()
 
     def warnings(self) -> list[str]:
         return []

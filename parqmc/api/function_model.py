@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from parqmc.errors import InputError
+from parqmc.errors import InputError, SampleError
 from parqmc.job import limits
-from parqmc.sampling.model import Sample
+from parqmc.sampling.model import Convergence, Sample
 from parqmc.text.suggestions import shown, suggestion
 
 
@@ -60,8 +60,8 @@ class FunctionModel:
         """Unknown: `sampling.max_levels` is the user's way to bound it."""
         return 0
 
-    def resolving_level(self) -> int:
-        return 0
+    def convergence(self) -> Convergence:
+        return Convergence()
 
     def warnings(self) -> list[str]:
         return []
@@ -84,6 +84,9 @@ class FunctionModel:
                     f"The function returned no {missing[0]!r}. Return it, or pass quantities={list(answer)}."
                 )
             answer = [answer[name] for name in self.quantities]
+        # NumPy would hand over the number that lies under a mask.
+        if any(map(np.ma.is_masked, answer if isinstance(answer, list | tuple) else [answer])):
+            raise SampleError("the function returned a masked value")
         try:
             values = np.asarray(answer).ravel()
         except ValueError:  # items of different shapes

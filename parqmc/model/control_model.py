@@ -24,7 +24,7 @@ from parqmc.model import diagnostics
 from parqmc.model.meshes import cell_count, job_mesh
 from parqmc.model.quantities import OVERFLOW, Quantities
 from parqmc.model.solution import SolvedSample
-from parqmc.sampling.model import Sample
+from parqmc.sampling.model import Convergence, Sample
 
 # The work of a sample that does not grow with the mesh, in cells.
 _FIXED_COST = 3000
@@ -83,8 +83,8 @@ class ControlModel:
                 )
         return []
 
-    def resolving_level(self) -> int:
-        return diagnostics.resolving_level(self.job)
+    def convergence(self) -> Convergence:
+        return Convergence(missed=(1.0,) * diagnostics.resolving_level(self.job))
 
     def mesh(self, level: int = 0) -> Mesh:
         while len(self._meshes) <= level:

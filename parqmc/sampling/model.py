@@ -1,5 +1,7 @@
 """What a campaign needs of the thing that it samples."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +19,47 @@ class Sample(NamedTuple):
     """The iterative solver gave up, and the direct one gave the values."""
     fields: NDArray[np.float64] | None = None
     """On request, (3, vertices of level 0): 1 inside the domain else 0, state and control (0 outside)."""
+
+
+class Decay(NamedTuple):
+    """How one quantity's mesh error may be believed to fall from level to level."""
+
+    order: float
+    """The slowest p in 2^(−p·level) that the problem allows."""
+    steady: bool = True
+    """The error has one constant before that power, so that it can be extrapolated once the changes agree."""
+    scatter: float = 0.0
+    """How far the value moves with the mesh's position, which halving does not show; scaled to level 0."""
+    step: float = 0.0
+    """The size of its jump, if the quantity is a step function of the solution."""
+    cause: str = ""
+    """What lowers the order, such as "a re-entrant corner at (x, y) = (0, 0)"."""
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """What a model knows of its mesh error before any sample. By default its `order` holds throughout."""
+
+    decays: Mapping[str, Decay] = field(default_factory=dict)
+    """By quantity."""
+    missed: tuple[float, ...] = ()
+    """For levels 0, 1, …, the share of the shapes that have a feature too small for its mesh; then none."""
+    feature: str = "a small feature"
+    """The smallest such feature, in words."""
+    moves: bool = False
+    """Such a feature depends on ω, so that a coarse mesh sees it in some samples."""
+    diverges: str = ""
+    """Why no mesh is fine enough, if so."""
+    fewest_samples: int = 0
+    """No verdict may rest on fewer on any level, as where a quantity counts only the worst few shapes."""
+
+    @property
+    def first_resolved(self) -> int:
+        """The coarsest level that sees all of most shapes. The changes up to it say nothing of the limit."""
+        return sum(share > 0.5 for share in self.missed)
+
+    def missed_share(self, level: int) -> float:
+        return self.missed[level] if level < len(self.missed) else 0.0
 
 
 class Model(Protocol):
@@ -39,8 +82,8 @@ class Model(Protocol):
     def memory(self, level: int) -> int:
         """About how many bytes one rank needs to evaluate on all levels up to this one."""
 
-    def resolving_level(self) -> int:
-        """The coarsest level that sees all of the model's shape."""
+    def convergence(self) -> Convergence:
+        """The same on every call: a restart replays the plan that rests on it. Only rank 0 asks."""
 
     def warnings(self) -> list[str]:
         """What may make the results other than their author thinks."""

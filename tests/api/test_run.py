@@ -167,3 +167,11 @@ def test_a_models_exception_names_omega_and_keeps_its_traceback():
 def test_mistakes_in_a_model(function, options, message):
     with pytest.raises(parqmc.InputError, match=message):
         parqmc.run_model(function, TABLES, **options)
+
+
+@pytest.mark.parametrize("wrap", [lambda value: value, lambda value: [value], lambda value: {"value": value}])
+def test_a_masked_value_is_a_failed_sample(wrap):
+    tables = {"parameters": {"a": {"low": 0, "high": 1}}, "sampling": {"points": 4, "on_failure": "skip"}}
+    results = parqmc.run_model(lambda a: wrap(np.ma.masked_array(1 + 99 * (a > 0.9), mask=a > 0.9)), tables)
+    assert results.summary["quantities"]["value"]["mean"] == 1
+    assert "masked" in results.failures[0].reason

@@ -10,7 +10,7 @@ from parqmc.campaign.run import run_campaign
 from parqmc.errors import SampleError
 from parqmc.job.loading import build_sampling_job
 from parqmc.job.reading.overrides import apply_overrides
-from parqmc.sampling.model import Sample
+from parqmc.sampling.model import Convergence, Sample
 from parqmc.store.listener import Listener
 
 VERTICES = np.linspace(0.05, 1.25, 7)
@@ -44,8 +44,8 @@ class Toy:
     def memory(self, level):
         return 10**6
 
-    def resolving_level(self):
-        return 0
+    def convergence(self):
+        return Convergence()
 
     def warnings(self):
         return []

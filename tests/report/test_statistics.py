@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import parqmc
-from parqmc.report.statistics import distribution_statistics
+from parqmc.report.statistics import distribution_statistics, share_within
 
 
 def test_ishigami_from_the_command_line(cli, campaign):
@@ -20,18 +20,54 @@ def test_ishigami_from_the_command_line(cli, campaign):
     assert sobol["trust"] == "good"
 
 
-def test_figures_are_of_level_zero_and_say_how_far_that_is_from_the_limit(cli, campaign):
+def test_the_finer_levels_correct_quantiles_and_probabilities(cli, campaign):
     asked = "--quantile", "90%", "--quantile", "0.99999", "--exceeds", "Value = 0.5"
     found = cli("report", campaign("levels"), *asked, "--json").json["quantities"]["value"]
-    # On level 0 the value is 0.9a − 0.1, and in the limit a: they differ by 0.1 to 0.2.
-    assert found["mesh_error"] == pytest.approx(np.sqrt(0.07 / 3), rel=0.05)
+    # On level 0 the value is 0.9a − 0.1, and in the limit a.
     usual, extreme = found["quantiles"]
     assert usual["probability"] == 0.9
-    assert usual["interval"][0] <= 0.71 <= usual["interval"][1] < 0.73
+    assert 0.88 < usual["interval"][0] <= 0.9 <= usual["interval"][1] < 0.92
     assert extreme["interval"][1] is None
     (above,) = found["exceedance"]
-    assert above["interval"][0] <= 1 / 3 <= above["interval"][1] < 0.36
-    assert above["mesh_error"] == pytest.approx(1 / 2 - 1 / 3, rel=0.1)
+    assert 0.48 < above["interval"][0] <= 0.5 <= above["interval"][1] < 0.52
+    low, high = share_within(parqmc.open_results(campaign("levels")), "value", 0.2, 0.9)["interval"]
+    assert 0.67 < low <= 0.7 <= high < 0.73
+
+
+def distorted(sampling, function, **options):
+    tables = {"parameters": {name: {"low": 0, "high": 1} for name in "abc"}, "sampling": sampling}
+    return distribution_statistics(parqmc.run_model(function, tables, order=2), **options)["quantities"][
+        "value"
+    ]
+
+
+@pytest.mark.parametrize("multilevel", [False, True])
+def test_intervals_and_indices_allow_for_a_mesh_that_favours_one_parameter(multilevel):
+    found = distorted(
+        {"points": 64, "multilevel": multilevel},
+        lambda a, b, level: a + b + 0.2 * (1 + a) / 4**level,
+        probabilities=[0.98],
+        thresholds=[("value", 1.6)],
+    )
+    # a + b has a triangular distribution.
+    assert found["quantiles"][0]["interval"][0] <= 1.8 <= found["quantiles"][0]["interval"][1]
+    assert found["exceedance"][0]["interval"][0] <= 0.08 <= found["exceedance"][0]["interval"][1]
+    sobol = found["sobol"]
+    assert 0.05 < sobol["first_order"]["a"] - 0.5 <= sobol["error"] and sobol["trust"] != "good"
+
+
+@pytest.mark.parametrize("multilevel", [False, True])
+def test_variation_that_vanishes_with_the_mesh_is_called_noise(multilevel):
+    found = distorted(
+        {"points": 16, "multilevel": multilevel}, lambda a, b, level: 1 + (a + b / 9) / 4**level
+    )
+    assert found["sobol"]["trust"] == "mesh-noise"
+
+
+def test_a_group_of_parameters_counts_as_one(campaign):
+    statistics = distribution_statistics(parqmc.open_results(campaign("ishigami")), groups={"ac": ["a", "c"]})
+    both = statistics["quantities"]["value"]["sobol"]["groups"]["ac"]
+    assert both == pytest.approx({"first_order": 0.5576, "total": 0.5576}, abs=0.01)
 
 
 def test_a_probability_is_printed_and_put_on_the_page(cli, campaign, tmp_path):

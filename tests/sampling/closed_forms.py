@@ -1,12 +1,12 @@
 """Models whose means are known, and a loop that drives a planner with them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from parqmc.sampling.distributions import make_distribution
-from parqmc.sampling.model import Sample
+from parqmc.sampling.model import Convergence, Sample
 from parqmc.sampling.planning.planner import Planner
 from parqmc.sampling.settings import SamplingSettings
 
@@ -20,10 +20,10 @@ class ArrayModel:
     function: Callable
     quantities: tuple[str, ...] = ("q",)
     order: float | None = None
-    first_resolved: int = 0
+    known: Convergence = field(default_factory=Convergence)
 
-    def resolving_level(self):
-        return self.first_resolved
+    def convergence(self):
+        return self.known
 
     def cost(self, level):
         return 4.0**level

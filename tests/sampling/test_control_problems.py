@@ -25,7 +25,7 @@ def test_the_gasket_on_the_papers_mesh(example):
     for found, mean, variance, limit in rows(summary, gasket.MEANS, gasket.VARIANCES, gasket.LIMITS):
         assert abs(found["mean"] - mean) - 5e-7 <= found["sampling_error"] <= 1e-5
         assert abs(found["variance"] - variance) - 5e-7 <= 3 * found["variance_standard_error"] < 2e-5
-        assert found["mesh_error"] == pytest.approx(limit - mean, rel=0.1)
+        assert found["mesh_error"] == pytest.approx(1.5 * (limit - mean), rel=0.1)
     assert any("mesh error dominates" in note for note in summary["notes"])
 
 

@@ -23,10 +23,14 @@ def exceedance(values: np.ndarray, threshold: float, shifts: np.ndarray | None =
     """P(Q > threshold). `shifts` numbers the independent replicate that each sample belongs to."""
     if not math.isfinite(threshold):
         raise InputError(f"A threshold must be a finite number, not {threshold}.")
-    _require_samples(values)
-    above = values > threshold
-    share = float(above.mean())
-    return Estimate(share, *_proportion_interval(share, _effective_size(above, shifts)))
+    return proportion(values > threshold, shifts)
+
+
+def proportion(hits: np.ndarray, shifts: np.ndarray | None = None) -> Estimate:
+    """The probability of an event, from whether each sample has met it."""
+    _require_samples(hits)
+    share = float(hits.mean())
+    return Estimate(share, *_proportion_interval(share, _effective_size(hits, shifts)))
 
 
 def quantiles(

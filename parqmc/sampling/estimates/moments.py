@@ -1,13 +1,19 @@
 """Running means and variances of one term, shift by shift, in memory that does not grow with the samples."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from parqmc.sampling.estimates.tails import tail_error, tail_sums
+
 _BLOCK_SAMPLES = 1 << 14
 
-_HIDDEN_JUMPS = 1.5
+HIDDEN_JUMPS = 1.5
 """Times Student's t this is about 3: what n trials have all missed has, at 95 %, a chance below 3/n."""
+
+_OUTLIER = 6
+"""A sample this many standard deviations out shows a tail that may hold more than the samples have met."""
 
 
 class TermEstimate(NamedTuple):
@@ -25,6 +31,10 @@ class TermEstimate(NamedTuple):
     variance_share: np.ndarray
     """The term's share in the quantity's variance: Var Q_0, or Var Q_l − Var Q_(l−1)."""
     variance_share_error: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    has_plateau: np.ndarray
+    """Whether several shifts have met the very same extreme value, as they do of a step function."""
     finer_level: "TermEstimate | None" = None
     """For a pair of levels: what the finer one says by itself, as if it were level 0."""
 
@@ -36,6 +46,14 @@ class TermEstimate(NamedTuple):
         """The estimate as it would be with its standard errors scaled."""
         finer_level = self.finer_level and self.finer_level.with_scaled_errors(factor)
         return self._replace(standard_error=self.standard_error * factor, finer_level=finer_level)
+
+    def with_jump(self, jump: np.ndarray) -> "TermEstimate":
+        """The estimate with errors that allow for a rare jump of this size, which no sample has met."""
+        unseen = HIDDEN_JUMPS * np.nan_to_num(jump) / self.samples
+        return self._replace(
+            standard_error=np.maximum(self.standard_error, unseen),
+            variance_share_error=np.maximum(self.variance_share_error, unseen * jump),
+        )
 
     def with_errors_at_least(self, other: "TermEstimate") -> "TermEstimate":
         """The estimate with standard errors that are at least those of the other, where these are known."""
@@ -53,13 +71,19 @@ class TermMoments:
 
     Rows are reduced in blocks whose bounds are fixed beforehand, so how they arrive changes no bit. Each
     block is centred before it is squared, and merged by the update of Chan, Golub and LeVeque (1983).
+
+    `scores(start, stop)` gives the normal scores of those samples' unbounded parameters, one row each.
     """
 
-    def __init__(self, shifts: int, last: int | None = None) -> None:
+    def __init__(
+        self, shifts: int, last: int | None = None, scores: Callable[[int, int], np.ndarray] | None = None
+    ) -> None:
         self.held = 0
         self.estimates: dict[int, TermEstimate] = {}
         self._shifts = shifts
         self._last = last
+        self._scores = scores
+        self._tail_sums = np.zeros((0, 0, shifts))
         self._block = 1 << max(_BLOCK_SAMPLES // shifts, 1).bit_length()
         self._points = 0
         self._pending: list[np.ndarray] = []
@@ -79,6 +103,7 @@ class TermMoments:
         rows = np.concatenate(self._pending)
         while self.held >= (end := self._block_end()) * self._shifts:
             block, rows = np.split(rows, [(end - self._points) * self._shifts])
+            self._add_tails(self._points, end)
             self._points = end
             with np.errstate(all="ignore"):
                 self._merge(block)
@@ -90,6 +115,12 @@ class TermMoments:
         done = self._points
         end = min(1 << done.bit_length(), (done // self._block + 1) * self._block)
         return self._last if self._last and done < self._last < end else end
+
+    def _add_tails(self, start: int, stop: int) -> None:
+        if self._scores is not None:
+            scores = self._scores(start * self._shifts, stop * self._shifts)
+            sums = tail_sums(scores.reshape(stop - start, self._shifts, -1))
+            self._tail_sums = self._tail_sums + sums if start else sums
 
     def _merge(self, rows: np.ndarray) -> None:
         good = np.isfinite(rows).all(axis=(1, 2))
@@ -115,28 +146,41 @@ class TermMoments:
         failed = self._points * self._shifts - int(self._count.sum())
         if not usable.any():
             unknown = np.full(self._mean.shape[1], np.nan)
-            return TermEstimate._make([self._points, self._shifts, failed, 0, *[unknown] * 5, None])
+            return TermEstimate._make(
+                [self._points, self._shifts, failed, 0, *[unknown] * 7, unknown > 0, None]
+            )
         shift_means = self._mean[..., usable]
         mean, error = _mean_and_error(shift_means)
         # Squares about the sampled mean fall short of the variance by that mean's own variance.
         variances = self._squares[..., usable] / self._count[usable] + (shift_means - mean[..., None]) ** 2
         variances += np.nan_to_num(error[..., None]) ** 2
-        jump = self._unlocated_jump(error, variances, usable)
-        unseen = _HIDDEN_JUMPS * jump / self._count.sum()
+        variance = variances.mean(axis=-1)
+        lowest, highest = self._lowest[..., usable], self._highest[..., usable]
+        least, greatest = lowest.min(axis=-1), highest.max(axis=-1)
+        ties = np.maximum((lowest == least[..., None]).sum(-1), (highest == greatest[..., None]).sum(-1))
+        farthest = np.maximum(greatest - mean, mean - least)
+        outlier = np.where(farthest**2 > _OUTLIER**2 * variance, farthest, 0.0)
+        jump = np.maximum(self._unlocated_jump(error, variances, usable), outlier)
+        tails = self._tail_sums[..., usable]
+        error = np.maximum(error, tail_error(shift_means, tails))
 
         def of_series(series: int, shares: np.ndarray) -> TermEstimate:
             share, share_error = _mean_and_error(shares)
+            origin = self._origin[series, :, 0]
             return TermEstimate(
                 self._points,
                 self._shifts,
                 failed,
                 int(usable.sum()),
-                self._origin[series, :, 0] + mean[series],
-                np.maximum(error, unseen)[series],
-                variances[series].mean(axis=-1),
+                origin + mean[series],
+                error[series],
+                variance[series],
                 share,
-                np.maximum(share_error, (unseen * jump)[series]),
-            )
+                np.maximum(share_error, tail_error(shares, tails)),
+                origin + least[series],
+                origin + greatest[series],
+                ties[series] > 1,
+            ).with_jump(jump[series])
 
         if len(variances) == 1:
             return of_series(0, variances[0])

@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from parqmc.sampling.estimates.estimator import Estimator, QuantityEstimate
+from parqmc.sampling.estimates.estimator import ROUNDING, Estimator, QuantityEstimate
 from parqmc.sampling.estimates.moments import TermEstimate
 from parqmc.sampling.settings import SamplingSettings
 
 Quantities = dict[str, QuantityEstimate]
-
-_ROUNDING = 1e-12
-"""An error below this share of the mean is not worth a sentence."""
 
 
 def general_notes(
@@ -31,6 +28,14 @@ def general_notes(
         yield (
             f"{_listed(constant)} had the same value in all {samples - failed:,} samples. "
             "The interval does not allow for events too rare to have been met."
+        )
+    yield from _variance_cautions(quantities)
+    yield from _slow_decays(estimator, quantities)
+    known = estimator.convergence
+    if 0 < (share := known.missed_share(len(summed) - 1)) <= 0.5:
+        yield (
+            f"In about {float(f'{100 * share:.1g}'):g} % of the shapes, even the finest mesh can miss "
+            f"{known.feature}. The mesh error allows for that."
         )
     if settings.multilevel:
         yield from _missing_rate(estimator, quantities, len(terms))
@@ -66,25 +71,45 @@ def out_of_levels(reason: str, quantities: Quantities) -> str:
 
 
 def unseen_feature(reason: str) -> str:
-    """Why a multilevel run cannot give an interval."""
-    return (
-        f"The mesh error is not known: {reason}. The means may be those of a part without that feature. "
-        "Allow more levels, or widen or remove the feature."
-    )
+    """Why a run cannot tell its mesh error."""
+    return f"The mesh error is not known: {reason}."
+
+
+def _variance_cautions(quantities: Quantities) -> Iterator[str]:
+    if names := [name for name, each in quantities.items() if each.variance_caution == "heavy-tail"]:
+        yield (
+            f"The samples do not pin down the variance of {_listed(names)}: it rests on a few extreme "
+            "values, and is likely to be too small. Use more samples, or a truncated distribution."
+        )
+    if names := [name for name, each in quantities.items() if each.variance_caution == "mesh-noise"]:
+        yield (
+            f"The variation of {_listed(names)} is mostly mesh noise: it changes with the mesh about as much "
+            "as with the parameters. The true variance may be zero. Use a finer mesh or a higher order."
+        )
+
+
+def _slow_decays(estimator: Estimator, quantities: Quantities) -> Iterator[str]:
+    by_cause: dict[tuple[str, float], list[str]] = {}
+    for name, decay in zip(quantities, estimator.decays, strict=True):
+        if decay and decay.cause and quantities[name].mesh_error > ROUNDING * abs(quantities[name].mean):
+            by_cause.setdefault((decay.cause, decay.order), []).append(name)
+    for (cause, order), names in by_cause.items():
+        which = "" if len(names) == len(quantities) else f" of {_listed(names)}"
+        yield f"Because of {cause}, the mesh error{which} is trusted to fall only at order {order:.2g}."
 
 
 def _dominant_mesh_error(quantities: Quantities) -> Iterator[str]:
     dominated = {
         name: quantity
         for name, quantity in quantities.items()
-        if quantity.mesh_error > max(quantity.sampling_error, _ROUNDING * abs(quantity.mean))
+        if quantity.mesh_error > max(quantity.sampling_error, ROUNDING * abs(quantity.mean))
     }
     if not dominated:
         return
     name = max(dominated, key=lambda name: -dominated[name].sampling_error / dominated[name].mesh_error)
     worst = dominated[name]
     size = "the only error"
-    if worst.sampling_error > _ROUNDING * abs(worst.mean):
+    if worst.sampling_error > ROUNDING * abs(worst.mean):
         times = float(f"{worst.mesh_error / worst.sampling_error:.2g}")
         size = f"about {times:,.12g} times the sampling error"
     yield (
@@ -94,27 +119,35 @@ def _dominant_mesh_error(quantities: Quantities) -> Iterator[str]:
 
 
 def _missing_rate(estimator: Estimator, quantities: Quantities, levels: int) -> Iterator[str]:
-    resolved = levels - estimator.first_resolved
-    if estimator.first_resolved and resolved > 1:
+    first = estimator.convergence.first_resolved
+    resolved = levels - first
+    if first and resolved > 1:
         yield (
-            f"The meshes below level {estimator.first_resolved} can miss a thin feature of the shape, so the "
-            "mesh error is judged from that level on."
+            f"The meshes below level {first} can miss {estimator.convergence.feature}, so the mesh error is "
+            "judged from that level on."
         )
+    steady = {
+        name: decay
+        for name, decay in zip(quantities, estimator.decays, strict=True)
+        if decay and decay.steady
+    }
     if resolved == 2:
         yield "Two levels show no rate: nothing is extrapolated, and the mesh error is a rough bound."
-    if resolved == 3:
+    if resolved == 3 and steady:
         yield "Three levels show a rate only once, so the mesh error allows for slow convergence."
     missing = [
         f"{name} ({'no steady rate' if quantity.mesh_rate is None else f'order {quantity.mesh_rate:.1f}'})"
         for name, quantity in quantities.items()
-        if not quantity.extrapolated and quantity.mesh_error > _ROUNDING * abs(quantity.mean)
+        if name in steady
+        and not quantity.extrapolated
+        and quantity.mesh_error > ROUNDING * abs(quantity.mean)
     ]
     if missing and resolved > 3:
+        order = max(decay.order for decay in steady.values())
         yield (
-            f"The finest levels do not show the expected order {estimator.order:g} for {_listed(missing)}, "
-            "so there is no extrapolation, and the mesh error allows for slow convergence. Coarse meshes, "
-            "re-entrant corners, Dirichlet meeting Neumann boundary, and changes too small to stand out from "
-            "the sampling error all do this."
+            f"The finest levels do not show the expected order {order:g} for {_listed(missing)}, so there is "
+            "no extrapolation, and the mesh error allows for slow convergence. Coarse meshes do this, and so "
+            "do changes too small to stand out from the sampling error."
         )
 
 

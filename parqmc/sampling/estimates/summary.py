@@ -75,6 +75,7 @@ def _quantity_row(quantity: QuantityEstimate, failed: int) -> dict[str, Any]:
         "mesh_error": finite_or_none(quantity.mesh_error),
         "sampling_error": finite_or_none(quantity.sampling_error),
         "variance_mesh_error": finite_or_none(quantity.variance_mesh_error),
+        "variance_caution": quantity.variance_caution,
         "tolerance": finite_or_none(quantity.tolerance),
         "met": None if quantity.tolerance is None else quantity.met,
         "mesh_rate": finite_or_none(quantity.mesh_rate),

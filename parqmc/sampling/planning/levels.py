@@ -1,6 +1,6 @@
 """Which of a model's meshes a campaign can use, and what they cost."""
 
-from parqmc.sampling.model import Model
+from parqmc.sampling.model import Convergence, Model
 from parqmc.sampling.settings import SamplingSettings
 
 _MOST_LEVELS = 16
@@ -12,7 +12,9 @@ class Levels:
     def __init__(self, settings: SamplingSettings, model: Model, memory: int) -> None:
         self._settings, self._model, self._memory = settings, model, memory
         # Meshes that all miss a hole converge cleanly, to the answer for a part without the hole.
-        self.first_resolved = model.resolving_level() if settings.multilevel else 0
+        self.convergence = (
+            model.convergence() if settings.multilevel or settings.mesh_error else Convergence()
+        )
 
     def cost(self, term: int) -> float:
         """Of one sample of the term, in samples of term 0."""
@@ -32,11 +34,18 @@ class Levels:
         return None
 
     def unresolvable_feature(self) -> str | None:
-        """Why no two usable meshes both see all of the shape, if level 0 does not."""
-        if self.first_resolved and (obstacle := self.why_unusable(self.first_resolved + 1)):
+        """Why the usable meshes cannot tell the mesh error, if they cannot."""
+        feature, first = self.convergence.feature, self.convergence.first_resolved
+        if self.convergence.diverges or not first:
+            return self.convergence.diverges or None
+        if not self._settings.multilevel:
             return (
-                f"the shape has a feature that needs levels {self.first_resolved} and "
-                f"{self.first_resolved + 1}, but {obstacle}"
+                f"the mesh is too coarse for {feature}. Use a finer mesh, or set sampling.multilevel = true"
+            )
+        if obstacle := self.why_unusable(first + 1):
+            return (
+                f"{feature} needs levels {first} and {first + 1}, but {obstacle}. The means may be those of "
+                "a part without it. Allow more levels, leave out [mesh] to have it graded, or widen it"
             )
         return None
 
@@ -45,7 +54,7 @@ class Levels:
         settings = self._settings
         if not settings.multilevel:
             return 1, None
-        asked = max(3, 0 if self.unresolvable_feature() else self.first_resolved + 2)
+        asked = max(3, 0 if self.unresolvable_feature() else self.convergence.first_resolved + 2)
         if settings.points and settings.max_levels:
             asked = settings.max_levels
         obstacles = ((level, self.why_unusable(level)) for level in range(1, asked))

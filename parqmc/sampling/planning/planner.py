@@ -4,6 +4,7 @@ Every decision is a function of the job and of the sample values in index order.
 and clocks play no part, so feeding a new planner the stored samples brings it to where the old one was.
 """
 
+import functools
 import math
 from typing import Literal
 
@@ -13,9 +14,10 @@ from parqmc.errors import InputError
 from parqmc.sampling.estimates import notes
 from parqmc.sampling.estimates.estimator import Estimator, QuantityEstimate
 from parqmc.sampling.estimates.moments import TermEstimate, TermMoments
+from parqmc.sampling.estimates.rare_changes import allow_for_rare_changes
 from parqmc.sampling.estimates.summary import Estimates, tabulate
 from parqmc.sampling.estimates.tolerances import find_targets
-from parqmc.sampling.model import Model
+from parqmc.sampling.model import Decay, Model
 from parqmc.sampling.planning.allocation import choose_steps, needs_finer_mesh
 from parqmc.sampling.planning.levels import Levels
 from parqmc.sampling.points.sampler import Sampler
@@ -55,7 +57,11 @@ class Planner:
         self._levels = Levels(settings, model, memory)
         self._sampler = Sampler(settings)
         targets = find_targets(settings, self._names)
-        self._estimator = Estimator(settings, model.order, targets, self._levels.first_resolved)
+        convergence = self._levels.convergence
+        default = None if model.order is None else Decay(model.order)
+        decays = tuple(convergence.decays.get(name, default) for name in self._names)
+        self._steps = np.array([decay.step if decay else 0.0 for decay in decays])
+        self._estimator = Estimator(settings, decays, targets, convergence)
         self._moments: dict[int, TermMoments] = {}
         self._notes: list[str] = []
         self._done: Round = ()
@@ -94,7 +100,9 @@ class Planner:
         """The figures of the last finished round."""
         if not self.history:
             unknown = QuantityEstimate._make([math.nan] * len(QuantityEstimate._fields))
-            unknown = unknown._replace(extrapolated=False, first_level=0, tolerance=None)
+            unknown = unknown._replace(
+                variance_caution=None, extrapolated=False, first_level=0, tolerance=None
+            )
             return tabulate(dict.fromkeys(self._names, unknown), [], [], False, list(self._notes))
         # The initial rounds do not wait for the probes, but there is no reason to hide them.
         probed = (*self._done, *self._rounds[-1][1:]) if self._rounds and len(self._done) == 1 else self._done
@@ -114,8 +122,8 @@ class Planner:
         elif settings.points is not None:
             last = [settings.points, *(1 << max(settings.points.bit_length() - 1 - n, 0) for n in levels[1:])]
         else:
-            last = [_FIRST_POINTS[min(level, 2)] for level in levels]
-        doublings = (last[0] - 1).bit_length()
+            last = [self._first_points(level) for level in levels]
+        doublings = (max(last) - 1).bit_length()
         rounds = [tuple(min(1 << step, points) for points in last) for step in range(doublings + 1)]
         if settings.points is None:
             affordable = [points for points in rounds if self._affordable(points)]
@@ -125,12 +133,16 @@ class Planner:
                     f"Raise it to {sum(self._samples(rounds[0]))} at the very least."
                 )
             rounds = affordable
-        if settings.mesh_error and not settings.multilevel and self._estimator.order is not None:
+        if settings.mesh_error and not settings.multilevel and any(self._estimator.decays):
             if obstacle := self._levels.why_unusable(1):
                 self._notes.append(f"The mesh error is not estimated: {obstacle}.")
             else:
                 rounds[-1] += (_PROBE_POINTS if settings.dimension else 1,)
         return rounds
+
+    def _first_points(self, level: int) -> int:
+        asked = -(-self._estimator.convergence.fewest_samples // self.shifts(level))
+        return 1 << (max(_FIRST_POINTS[min(level, 2)], asked) - 1).bit_length()
 
     def _decide(self) -> None:
         """Give the verdict, or plan the next round."""
@@ -139,12 +151,16 @@ class Planner:
             return
         terms = self._terms(self._done)
         quantities = dict(zip(self._names, self._estimator(terms), strict=True))
-        guarded = [self._guarded_estimate(term, points) for term, points in enumerate(self._done)]
+        guarded = [self._guarded_estimate(level, term) for level, term in enumerate(terms)]
         if all(quantity.met for quantity in self._estimator(guarded)):
             self.verdict = "converged"
             return
         unresolvable = self._levels.unresolvable_feature()
-        obstacle = unresolvable or self._levels.why_unusable(len(terms)) if self.settings.multilevel else None
+        obstacle = None
+        if self.settings.multilevel:
+            obstacle = (
+                unresolvable or self._undecidable_step(quantities) or self._levels.why_unusable(len(terms))
+            )
         stuck = obstacle is not None and needs_finer_mesh(self._estimator, guarded)
         if not stuck and (following := self._next_round(guarded, may_add_level=obstacle is None)):
             self._rounds.append(following)
@@ -157,10 +173,24 @@ class Planner:
             elif not unresolvable:
                 self._notes.append(notes.out_of_levels(obstacle, quantities))
 
+    def _undecidable_step(self, quantities: dict[str, QuantityEstimate]) -> str | None:
+        """With one sample a level, no number of equal values shows that the next level will not jump."""
+        unmet = {
+            name: step
+            for (name, each), step in zip(quantities.items(), self._steps, strict=True)
+            if not each.met
+        }
+        if self.settings.dimension or not unmet or not all(unmet.values()):
+            return None
+        return (
+            f"{next(iter(unmet))} jumps where the solution passes a threshold, which a finer mesh might "
+            "always do. Ask for the solution's value, and compare its interval with the threshold"
+        )
+
     def _next_round(self, terms: list[TermEstimate], may_add_level: bool) -> Round | None:
         """As many of the best steps as the budget allows: a larger budget would take them too."""
         levels = len(terms)
-        new_points = _FIRST_POINTS[-1] if self.settings.dimension else 1
+        new_points = self._first_points(levels) if self.settings.dimension else 1
         if self.settings.multilevel:
             costs = [self._levels.cost(term) for term in range(levels)]
             new_cost = new_points * self.shifts(levels) * self._levels.cost(levels) if may_add_level else None
@@ -175,13 +205,15 @@ class Planner:
             points = tried
         return None if points == self._done else points
 
-    def _guarded_estimate(self, term: int, points: int) -> TermEstimate:
+    def _guarded_estimate(self, level: int, term: TermEstimate) -> TermEstimate:
         """The term's estimate for decisions: stopping at a lucky dip would make intervals too short."""
-        estimates, settings = self._term(term).estimates, self.settings
-        if points == 1 or not settings.dimension or settings.criterion == "shift-rms":
-            return estimates[points]
-        floor = estimates[points // 2].with_scaled_errors(1 / _LARGEST_TRUSTED_DROP[settings.multilevel])
-        return estimates[points].with_errors_at_least(floor)
+        settings = self.settings
+        if term.points == 1 or not settings.dimension or settings.criterion == "shift-rms":
+            return term
+        before = self._term(level).estimates[term.points // 2]
+        return term.with_errors_at_least(
+            before.with_scaled_errors(1 / _LARGEST_TRUSTED_DROP[settings.multilevel])
+        )
 
     def _tabulate(self, points: Round) -> Estimates:
         terms = self._terms(points)
@@ -192,11 +224,14 @@ class Planner:
 
     def _term(self, term: int) -> TermMoments:
         if term not in self._moments:
-            self._moments[term] = TermMoments(self.shifts(term), self.settings.points if term == 0 else None)
+            last = self.settings.points if term == 0 else None
+            scores = functools.partial(self._sampler.tail_scores, term) if self._sampler.unbounded else None
+            self._moments[term] = TermMoments(self.shifts(term), last, scores)
         return self._moments[term]
 
     def _terms(self, points: Round) -> list[TermEstimate]:
-        return [self._term(term).estimates[count] for term, count in enumerate(points)]
+        terms = [self._term(term).estimates[count] for term, count in enumerate(points)]
+        return allow_for_rare_changes(terms, self._estimator.convergence, self._steps)
 
     def _is_held(self, points: Round) -> bool:
         return all(count in self._term(term).estimates for term, count in enumerate(points))

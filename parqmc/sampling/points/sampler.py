@@ -10,6 +10,9 @@ from parqmc.sampling.settings import SamplingSettings
 _BLOCK_NUMBERS = 1 << 17
 """About how many coordinates are made at once: enough to hide the cost of a call for each shift."""
 
+_MOST_TAILS = 8
+"""The tails of many parameters together average out."""
+
 
 class Sampler:
     """The points of every term. Sample i of a term with q shifts is point i // q of shift i % q.
@@ -20,6 +23,7 @@ class Sampler:
 
     def __init__(self, settings: SamplingSettings) -> None:
         self._settings = settings
+        self.unbounded = [column for column, each in enumerate(settings.distributions) if not each.bounded]
         self._point_sets: dict[int, list[PointSet]] = {}
         self._blocks: dict[int, tuple[int, np.ndarray]] = {}
         self._columns: dict[Distribution, list[int]] = {}
@@ -62,6 +66,13 @@ class Sampler:
                 self._blocks[term] = first, self._transform(self.unit_points(term, first, first + size))
             parts.append(self._blocks[term][1][max(start - first, 0) : stop - first])
         return np.concatenate(parts)
+
+    def tail_scores(self, term: int, start: int, stop: int) -> np.ndarray:
+        """The normal scores of the first few unbounded parameters, one row a sample."""
+        from scipy.special import ndtri
+
+        points = self.unit_points(term, start, stop)[:, self.unbounded[:_MOST_TAILS]]
+        return ndtri(np.clip(points, 2.0**-53, 1 - 2.0**-53))
 
     def _transform(self, points: np.ndarray) -> np.ndarray:
         for distribution, columns in self._columns.items():

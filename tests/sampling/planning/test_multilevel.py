@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from parqmc.sampling.estimates.extrapolation import find_limit
+from parqmc.sampling.model import Convergence, Decay
 from tests.sampling.closed_forms import (
     SMOOTH_MEAN,
     SMOOTH_VARIANCE,
@@ -110,11 +111,13 @@ def test_too_few_levels_for_a_rate(levels):
     assert holds(planner) if levels == 2 else figures(planner)["interval"] is None
 
 
-HOLE = ArrayModel(lambda omega, h: second_order(omega, h) + 0.1 * (h > 0.1), order=2, first_resolved=4)
+HOLE = ArrayModel(
+    lambda omega, h: second_order(omega, h) + 0.1 * (h > 0.1), order=2, known=Convergence(missed=(1.0,) * 4)
+)
 
 
 def test_a_hole_that_the_first_levels_miss_is_waited_for():
-    assert not holds(multilevel(replace(HOLE, first_resolved=0), tolerance=1e-2))
+    assert not holds(multilevel(replace(HOLE, known=Convergence()), tolerance=1e-2))
     planner = multilevel(HOLE, tolerance=1e-2)
     assert planner.verdict == "converged" and holds(planner)
     assert "below level 4" in notes(planner)
@@ -155,12 +158,12 @@ def test_a_tolerance_by_name_lets_a_slow_quantity_be():
 
 def test_one_lucky_ratio_is_not_trusted():
     changes = [-1.15e-2, -2.5e-3, -2.4e-3, -1e-3, -4.9e-4, -2.4e-4, -1.2e-4]
-    limit = find_limit(changes[:2], [0.0] * 2, order=2)
+    limit = find_limit(changes[:2], [0.0] * 2, Decay(2))
     assert limit.error >= abs(sum(changes[2:]) - limit.tail * changes[1])
 
 
 def test_richardson_extrapolation_is_exact_for_a_pure_power():
     changes = [3 * 4.0**-level for level in range(1, 5)]
-    limit = find_limit(changes, [0.0] * 4, order=2)
+    limit = find_limit(changes, [0.0] * 4, Decay(2))
     assert sum(changes) + limit.tail * changes[-1] == pytest.approx(1)
     assert (limit.rate, limit.error) == (2, 0)

@@ -124,7 +124,7 @@ def test_no_parameters_need_one_sample():
         2,
         0,
         0,
-        1,
+        1.5,
     ]
 
 
@@ -154,7 +154,9 @@ def test_probes_measure_the_mesh_error_outside_the_budget():
     planner = run(unit_cube(tolerance=1e-9, max_samples=1024), MESHED)
     found = figures(planner)
     assert (planner.estimates().samples, planner.estimates().used) == (1024, (1024, 16))
-    assert found["mesh_error"] == pytest.approx(found["mean"] - SMOOTH_MEAN, rel=0.05)
+    assert found["mesh_error"] == pytest.approx(
+        1.5 * (found["mean"] - SMOOTH_MEAN), rel=0.05
+    )  # with its margin
     assert np.ptp(found["interval"]) / 2 == pytest.approx(found["sampling_error"])
     assert "mesh error dominates" in notes(planner)
 
