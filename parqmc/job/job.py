@@ -1,5 +1,7 @@
 """The one definition of a job. The JSON Schema and the key reference are made from it."""
 
+import itertools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
@@ -7,7 +9,7 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from parqmc.errors import InputError
 from parqmc.formula.expression import Expression
-from parqmc.formula.names import AXES, Names
+from parqmc.formula.names import Names
 from parqmc.formula.scope import Scope
 from parqmc.geometry.functions import FUNCTIONS
 from parqmc.job import limits
@@ -15,25 +17,27 @@ from parqmc.job.canonical import as_tables, canonical_formula, content_digest
 from parqmc.job.formulas import (
     WrittenFormula,
     build_random_fields,
-    check_roles,
     parse_formulas,
     read_outlines,
 )
 from parqmc.job.python_functions import StoredFunction
 from parqmc.job.sampling_job import DEFAULTS, Origin, SamplingJob
+from parqmc.job.sections.control import ActuatorSection, ControlKind, ControlSection
 from parqmc.job.sections.geometry import GeometrySection, RandomFieldSection
 from parqmc.job.sections.mesh import DiscretizationSection, MeshSection, SolverSection
 from parqmc.job.sections.outlines import OutlineSection
 from parqmc.job.sections.problem import ExactSection, ProblemSection
 from parqmc.job.sections.quantities import QuantitySection
+from parqmc.job.sections.regions import BoundarySection, MaterialSection
 from parqmc.job.sections.section import FrozenTable, KeyProblem, blaming, known_key, named
 from parqmc.job.sections.values import Formula
+from parqmc.job.statement.alpha import guess_alpha
+from parqmc.job.statement.combinations import check_combinations
+from parqmc.job.statement.roles import check_roles
+from parqmc.job.statement.tables import Statement
 from parqmc.sampling.distributions import make_distribution
 
-BUILT_IN_QUANTITIES = ("misfit_norm", "state_norm", "control_norm", "cost")
-ACTIVE_SHARE = "active_share"
-_SOLUTION = ("state", "control", "adjoint")
-_NEEDED = ("geometry", "problem", "mesh")
+_NEEDED = ("geometry", "mesh")
 
 
 class Job(SamplingJob):
@@ -64,7 +68,17 @@ class Job(SamplingJob):
         default_factory=FrozenTable
     )
     geometry: GeometrySection
-    problem: ProblemSection
+    problem: ProblemSection = DEFAULTS
+    materials: Annotated[dict[str, MaterialSection], named(limits.MATERIALS)] = Field(
+        default_factory=FrozenTable
+    )
+    boundaries: Annotated[dict[str, BoundarySection], named(limits.BOUNDARIES)] = Field(
+        default_factory=FrozenTable
+    )
+    control: ControlSection = DEFAULTS
+    actuators: Annotated[dict[str, ActuatorSection], named(limits.ACTUATORS)] = Field(
+        default_factory=FrozenTable
+    )
     exact: ExactSection | None = None
     quantities: Annotated[dict[str, QuantitySection], named(limits.QUANTITIES)] = Field(
         default_factory=FrozenTable
@@ -81,6 +95,44 @@ class Job(SamplingJob):
         return len(self.geometry.box)
 
     @property
+    def statement(self) -> Statement:
+        """The tables that state the equation, the control, the target and the quantities."""
+        return Statement(
+            self.dimension,
+            {*self.parameters, *self.definitions, *self.outlines, *self.random_fields},
+            self.problem,
+            self.materials,
+            self.boundaries,
+            self.control,
+            self.actuators,
+            self.quantities,
+            self.exact,
+        )
+
+    @property
+    def control_kind(self) -> ControlKind:
+        """`control.kind`, or what the other keys imply."""
+        return self.statement.control_kind
+
+    @property
+    def alpha(self) -> float:
+        """The weight of the control in the cost; 0 for a job that needs none."""
+        return self.problem.alpha or 0.0
+
+    @property
+    def constant_bounds(self) -> tuple[float, float]:
+        """Those of `control_bounds` that are numbers, and no bound in place of a formula."""
+        low, high = self.problem.control_bounds
+        return low if isinstance(low, float) else -math.inf, high if isinstance(high, float) else math.inf
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each quantity that has been given one."""
+        units = {name: actuator.unit for name, actuator in self.actuators.items()}
+        units |= {name: quantity.unit for name, quantity in self.quantities.items()}
+        return {name: unit for name, unit in units.items() if unit}
+
+    @property
     def expressions(self) -> Mapping[str, Expression]:
         return self._expressions
 
@@ -93,12 +145,21 @@ class Job(SamplingJob):
     def canonical_form(self) -> dict[str, Any]:
         form = super().canonical_form()
         names = Names([*"xyz", *self.parameter_names, *self.definitions, *self.outlines, *self.random_fields])
-        formulas = {key: formula for key, formula, _ in self._formulas()}
-        for name, quantity in self.quantities.items():
-            key = "value" if quantity.kind == "point" else quantity.kind
-            formulas[f"quantities.{name}.{key}"] = formulas.pop(f"quantities.{name}")
-        formulas |= {f"definitions.{name}": formula for name, formula in self.definitions.items()}
-        form |= {key: canonical_formula(formula, names) for key, formula in formulas.items()}
+        definitions = [WrittenFormula(f"definitions.{name}", text) for name, text in self.definitions.items()]
+        for written in (*self._formulas(), *definitions):
+            key = written.written_at or written.key
+            if isinstance(listed := form.get(key), list):
+                form[key] = [
+                    canonical_formula(each, names) if isinstance(each, str) else each for each in listed
+                ]
+            else:
+                form[key] = canonical_formula(written.formula, names)
+        for table in ("quantities", "actuators"):  # these keys change how a quantity is shown, and no sample
+            for name, key in itertools.product(getattr(self, table), ("unit", "limits")):
+                form.pop(f"{table}.{name}.{key}", None)
+        # A later material or boundary wins over an earlier one, and actuators are quantities.
+        form |= {table: list(getattr(self, table)) for table in ("materials", "boundaries", "actuators")}
+        form["control.kind"] = self.control_kind
         for name, digest in self._outline_digests.items():
             form[f"outlines.{name}.file"] = digest
         # Stored samples hold their columns by position.
@@ -124,8 +185,7 @@ class Job(SamplingJob):
 
     def _resolve_model(self, origin: Origin) -> None:
         self._check_combinations()
-        built_in = (*BUILT_IN_QUANTITIES, ACTIVE_SHARE) if self.problem.bounded else BUILT_IN_QUANTITIES
-        self._quantity_names = (*built_in, *self.quantities)
+        self._quantity_names = self.statement.quantity_names
         count = len(self.parameters) + sum(field.terms for field in self.random_fields.values())
         if count > limits.PARAMETERS:
             raise KeyProblem(
@@ -142,7 +202,7 @@ class Job(SamplingJob):
                     self.dimension, tuple(self.parameters), self.definitions, outlines, fields, FUNCTIONS
                 )
             self._expressions = parse_formulas(self._formulas(), scope)
-        check_roles(self._expressions, self.problem)
+        check_roles(self.statement, self._expressions, self.geometry.box)
         self._outline_digests = {name: content_digest(outline.key) for name, outline in outlines.items()}
         terms = [
             term for field in fields.values() for term in zip(field.parameters, field.importance, strict=True)
@@ -151,42 +211,38 @@ class Job(SamplingJob):
         coefficient = make_distribution("uniform", low=-1, high=1)
         self._distributions |= {name: coefficient for name, _ in terms}
         self._importance += tuple(importance for _, importance in terms)
+        self._require_alpha()
 
     def _formulas(self) -> Iterator[WrittenFormula]:
         """Every formula but the definitions."""
-        normals = tuple(f"n{axis}" for axis in AXES[: self.dimension])
         yield WrittenFormula("geometry.level_set", self.geometry.level_set)
-        for name in ("source", "target", "dirichlet", "diffusion", "reaction"):
-            yield WrittenFormula(f"problem.{name}", getattr(self.problem, name))
-        yield WrittenFormula("problem.neumann", self.problem.neumann, normals)
-        where = self.problem.neumann_where
-        yield WrittenFormula("problem.neumann_where", 0 if where is None else where, normals)
-        for name, formula in self.exact or ():
-            if formula is not None:
-                yield WrittenFormula(f"exact.{name}", formula)
-        for name, quantity in self.quantities.items():
-            variables = _SOLUTION + normals if quantity.kind == "boundary_integral" else _SOLUTION
-            yield WrittenFormula(f"quantities.{name}", quantity.formula, variables)
+        yield from self.statement.formulas()
 
     def _check_combinations(self) -> None:
         if self.mesh.cells is not None and len(self.mesh.cells) != self.dimension:
             raise KeyProblem(
                 "mesh.cells", f"geometry.box has {self.dimension} axes. Give one count for each."
             )
-        if self.problem.bounded and self.solver.method.endswith("gradient-descent"):
+        check_combinations(self.statement, self.parameters, self.solver, self.geometry.clip_to_box)
+        key = next(self.statement.new_keys(), None)
+        if key and self.discretization.cut == "level-set" and self.discretization.engine != "ngsxfem":
+            raise KeyProblem(key, 'needs cuts along every face. Remove discretization.cut = "level-set".')
+        if key and self.discretization.chosen_engine == "ngsxfem":
             raise KeyProblem(
-                "solver.method",
-                f'{self.solver.method} cannot keep to control_bounds. Use "coupled" or "direct".',
+                key,
+                'the ngsxfem engine cannot solve a job with this key. Set discretization.engine = "auto".',
             )
-        for name, quantity in self.quantities.items():
-            if name in (*BUILT_IN_QUANTITIES, ACTIVE_SHARE, *self.parameters):
-                taken = "a parameter" if name in self.parameters else "a built-in quantity"
-                raise KeyProblem(f"quantities.{name}", f"is the name of {taken}. Choose another.")
-            if quantity.point is not None:
-                self._check_point(f"quantities.{name}.point", quantity.point)
 
-    def _check_point(self, key: str, point: tuple[float, ...]) -> None:
-        if len(point) != self.dimension:
-            raise KeyProblem(key, f"geometry.box has {self.dimension} axes. Give one coordinate for each.")
-        if not all(low <= at <= high for at, (low, high) in zip(point, self.geometry.box, strict=True)):
-            raise KeyProblem(key, "lies outside geometry.box. Choose a point inside the domain.")
+    def _require_alpha(self) -> None:
+        if self.problem.alpha is not None or self.control_kind == "none":
+            return
+        medians = dict(zip(self.parameter_names, self.medians, strict=True))
+        guess = guess_alpha(self.statement, self._expressions, self.geometry.box, medians)
+        start = (
+            f"alpha = {guess:g}, which suits this job's size and coefficients" if guess else "alpha = 0.01"
+        )
+        raise KeyProblem(
+            "problem.alpha",
+            f"is missing. Under [problem], start with {start}; `parqmc study alpha` shows what other values "
+            'give. For a problem with no control, write kind = "none" under [control].',
+        )

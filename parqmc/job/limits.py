@@ -7,6 +7,9 @@ PARAMETERS = 1024
 DEFINITIONS = 1000
 QUANTITIES = 100
 OUTLINES = 100
+MATERIALS = 100
+BOUNDARIES = 100
+ACTUATORS = 64
 POINTS = 2**24
 """For each shift: the length of the built-in lattice sequence."""
 SHIFTS = 1024

@@ -13,7 +13,7 @@ from parqmc.job.canonical import FUNCTION_MARK
 from parqmc.job.job import Job
 from parqmc.job.memory import available_bytes, check_mesh_fits
 from parqmc.job.python_functions import StoredFunction
-from parqmc.job.reading.overrides import read_changes
+from parqmc.job.reading.overrides import read_changes, restore
 from parqmc.job.reading.toml_text import read_toml
 from parqmc.job.sampling_job import Origin, SamplingJob
 from parqmc.job.sections.section import known_key
@@ -126,7 +126,9 @@ def job_from_json(text: str) -> SamplingJob:
         tuple(stored["quantities"]),
         stored.get("model"),
     )
-    return (Job if "geometry" in stored["job"] else SamplingJob).read(stored["job"], origin)
+    return (Job if "geometry" in stored["job"] else SamplingJob).read(
+        restore(stored["job"], stored.get("written", ())), origin
+    )
 
 
 def _refuse_idle_definitions(job: Job, tables: Mapping[str, Any]) -> None:

@@ -22,7 +22,8 @@ from parqmc.job import limits
 from parqmc.job.assets import Files
 from parqmc.job.canonical import as_tables, flatten, plain_data
 from parqmc.job.reading.messages import explain
-from parqmc.job.reading.overrides import Changes, apply_overrides, as_typed, read_changes
+from parqmc.job.reading.overrides import Changes, apply_overrides, as_typed, read_changes, restore
+from parqmc.job.sections.constants import Written, constants_of
 from parqmc.job.sections.sampling import CampaignSection, ParameterSection, SamplingSection
 from parqmc.job.sections.section import FrozenTable, Section, blaming, named, printable
 from parqmc.job.sections.values import to_finite, to_title
@@ -62,6 +63,8 @@ class SamplingJob(Section):
     _path: Path | None = PrivateAttr(None)
     _folder: Path | None = PrivateAttr(None)
     _overrides: tuple[str, ...] = PrivateAttr(())
+    _written: tuple[Written, ...] = PrivateAttr(())
+    """The keys whose numbers came from definitions, so that they follow when `replace` changes one."""
     _texts: dict[str, str] = PrivateAttr(default_factory=dict)
     _distributions: dict[str, Distribution] = PrivateAttr(default_factory=dict)
     _importance: tuple[float, ...] = PrivateAttr(())
@@ -74,7 +77,10 @@ class SamplingJob(Section):
         """The job that these tables describe, after the changes. Raises InputError."""
         try:
             origin = origin._replace(overrides=(*origin.overrides, *map(as_typed, changes)))
-            job = cls.model_validate(apply_overrides(tables, changes), context=origin)
+            tables = apply_overrides(tables, changes)
+            with constants_of(tables) as constants:
+                job = cls.model_validate(tables, context=origin)
+            job._written = tuple(constants.uses(tables))
         except ValidationError as error:
             raise InputError(explain(error, cls, origin.path, [key for key, _ in changes])) from None
         if any(callable(leaf) for _, leaf in flatten(dict(changes))):
@@ -85,7 +91,7 @@ class SamplingJob(Section):
         """A new job with other values at dotted keys, such as {"mesh.size": 0.05}. None removes a key."""
         files = Files(self._folder, self._texts)
         origin = Origin(files, self._path, self._overrides, self._quantity_names, self._model)
-        return self.read(as_tables(self), origin, read_changes(changes))
+        return self.read(restore(as_tables(self), self._written), origin, read_changes(changes))
 
     @property
     def path(self) -> Path | None:
@@ -169,6 +175,7 @@ class SamplingJob(Section):
         """The job with its defaults and the text of its files. `job_from_json` reads it back."""
         stored = {
             "job": plain_data(self),
+            "written": self._written,
             "files": self._texts,
             "path": self._path and str(self._path),
             "overrides": self._overrides,

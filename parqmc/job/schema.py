@@ -5,11 +5,24 @@ from typing import Any
 from parqmc.job.job import Job
 
 _ORDER = (
-    *("name", "parameters", "definitions", "outlines", "random_fields", "geometry", "problem", "exact"),
+    *("name", "parameters", "definitions", "outlines", "random_fields", "geometry", "problem"),
+    *("materials", "boundaries", "control", "actuators", "exact"),
     *("quantities", "mesh", "discretization", "solver", "sampling", "campaign"),
 )
 # Pydantic leaves a bound under its own name where a validator stands between it and the type.
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+def _having(key: str, rule: dict[str, Any]) -> dict[str, Any]:
+    return {"required": [key], "properties": {key: rule}}
+
+
+# No control needs no alpha, and only actuators allow 0.
+_ALPHA_RULES = [
+    _having("control", _having("kind", {"const": "none"})),
+    {"required": ["actuators"], "allOf": [_having("problem", {"required": ["alpha"]})]},
+    _having("problem", _having("alpha", {"exclusiveMinimum": 0})),
+]
 
 
 def job_schema() -> dict[str, Any]:
@@ -22,6 +35,7 @@ def job_schema() -> dict[str, Any]:
     del keys["name"]["default"]  # that of a file is the file's name
     outline = keys["outlines"]["additionalProperties"]
     keys["outlines"]["additionalProperties"] = {"anyOf": [outline, outline["properties"]["file"]]}
+    schema["anyOf"] = _ALPHA_RULES
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "parqmc job", **schema}
 
 

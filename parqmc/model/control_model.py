@@ -10,9 +10,8 @@ from parqmc.availability import require, require_netgen
 from parqmc.control.optimum import find_optimum
 from parqmc.control.problem import ControlProblem
 from parqmc.errors import SampleError
-from parqmc.fem.boundary import with_tolerance
 from parqmc.fem.footprint import INTERPRETER_BYTES
-from parqmc.fem.problem import Discretization, Problem
+from parqmc.fem.problem import Discretization
 from parqmc.fem.system import CutSystem, Engine
 from parqmc.job.job import Job
 from parqmc.job.memory import cell_bytes
@@ -24,6 +23,7 @@ from parqmc.model import diagnostics
 from parqmc.model.meshes import cell_count, job_mesh
 from parqmc.model.quantities import OVERFLOW, Quantities
 from parqmc.model.solution import SolvedSample
+from parqmc.model.statement import problem_of
 from parqmc.sampling.model import Convergence, Sample
 
 # The work of a sample that does not grow with the mesh, in cells.
@@ -150,24 +150,10 @@ class ControlModel:
         return f"At ω = ({', '.join(shown)}), {reason}."
 
 
-def problem_of(job: Job) -> Problem:
-    names = ("source", "target", "dirichlet", "neumann", "neumann_where", "diffusion", "reaction")
-    data: dict[str, Any] = {name: job.expression(f"problem.{name}") for name in names}
-    data["neumann_where"] = with_tolerance(data["neumann_where"], job.geometry.box)
-    level_set = job.expression("geometry.level_set")
-    return Problem(
-        job.parameter_names,
-        level_set,
-        clip_to_box=job.geometry.clip_to_box,
-        nominal=tuple(job.medians),
-        **data,
-    )
-
-
 def control_problem(job: Job, system: CutSystem) -> ControlProblem:
-    bounds = job.problem.control_bounds
+    bounds = job.constant_bounds
     clip = (lambda control: system.clipped(control, *bounds)) if job.problem.bounded else None
-    return ControlProblem(system.pencil, system.hierarchy, system.d, system.b, job.problem.alpha, clip)
+    return ControlProblem(system.pencil, system.hierarchy, system.d, system.b, job.alpha, clip)
 
 
 def _solver_settings(job: Job) -> SolverSettings:

@@ -18,14 +18,14 @@ def error_norms(job: Job, omega: np.ndarray, system: CutSystem, optimum: Optimum
     norms: dict[str, tuple[float, ...]] = {}
     for name, coefficients, bounds in (
         ("state", optimum.state, (-math.inf, math.inf)),
-        ("control", optimum.control, job.problem.control_bounds),
+        ("control", optimum.control, job.constant_bounds),
     ):
         if getattr(job.exact, name) is not None:
             key = f"exact.{name}"
             exact = Data(system.mesh, {key: job.expression(key)}, job.parameter_names)
             norms[name] = _distance(system, coefficients, bounds, exact, omega)
     if "control" in norms and not job.problem.bounded:
-        norms["adjoint"] = tuple(job.problem.alpha * norm for norm in norms["control"])
+        norms["adjoint"] = tuple(job.alpha * norm for norm in norms["control"])
     return {
         f"{name}_{kind}": norms[name][index] if name in norms else None
         for name in ("state", "adjoint", "control")

@@ -9,7 +9,8 @@ from parqmc.errors import SampleError
 from parqmc.fem.coefficients import Data, describe_point
 from parqmc.fem.problem import NORMALS
 from parqmc.fem.system import CutSystem, Region
-from parqmc.job.job import ACTIVE_SHARE, Job
+from parqmc.job.job import Job
+from parqmc.job.statement.tables import ACTIVE_SHARE
 from parqmc.linalg.products import dot, squared_norm
 from parqmc.mesh.mesh import Mesh
 
@@ -27,8 +28,8 @@ class Quantities:
             formulas = {f"quantities.{name}": job.expression(f"quantities.{name}") for name in names}
             return Data(mesh, formulas, job.parameter_names, _SOLUTION + inputs)
 
-        self._names, self._alpha = job.quantity_names, job.problem.alpha
-        self._bounds, self._bounded = job.problem.control_bounds, job.problem.bounded
+        self._names, self._alpha = job.quantity_names, job.alpha
+        self._bounds, self._bounded = job.constant_bounds, job.problem.bounded
         self._target = Data(mesh, {"problem.target": job.expression("problem.target")}, job.parameter_names)
         self._integrals = [
             (region, names, data(names, inputs))

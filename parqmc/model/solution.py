@@ -20,11 +20,11 @@ class SolvedSample:
 
     @property
     def alpha(self) -> float:
-        return self.job.problem.alpha
+        return self.job.alpha
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return self.job.problem.control_bounds
+        return self.job.constant_bounds
 
     @property
     def state(self) -> np.ndarray:

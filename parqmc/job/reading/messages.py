@@ -13,7 +13,7 @@ _MOST_LINES = 8
 _EXAMPLES = {
     "box": "[[-1.5, 1.5], [-1.5, 1.5]]",
     "level_set": '"x^2 + y^2 - 1"',
-    "alpha": "0.1",
+    "inside": '"circle(0, 0, 0.5)"',
     "file": '"part.csv"',
     "amplitude": "0.02",
     "correlation_length": "0.5",

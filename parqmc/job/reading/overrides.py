@@ -7,6 +7,8 @@ from typing import Any
 
 from parqmc.errors import InputError
 from parqmc.job.reading.toml_text import read_toml
+from parqmc.job.sections.constants import Written
+from parqmc.job.sections.section import known_key
 from parqmc.text.suggestions import folded, shown, suggestion
 
 # Setting a key removes from the job those that say the same thing another way.
@@ -17,7 +19,16 @@ _DISPLACED = {
     "sampling.tolerance": ("points", "relative_tolerance"),
     "sampling.relativetolerance": ("points", "tolerance"),
 }
-_NAMED = ("parameters", "definitions", "outlines", "randomfields", "quantities")
+_NAMED = (
+    "materials",
+    "boundaries",
+    "actuators",
+    "parameters",
+    "definitions",
+    "outlines",
+    "randomfields",
+    "quantities",
+)
 _REMOVE = "unset"
 _NOT_STRINGS = (_REMOVE, "true", "false", "inf", "nan")
 
@@ -84,6 +95,14 @@ def apply_overrides(data: Mapping[str, Any], changes: Iterable[tuple[str, Any]])
     for parts, value in steps:
         changed = _with_value(changed, parts, value)
     return changed
+
+
+def restore(data: Mapping[str, Any], written: Iterable[Written]) -> dict[str, Any]:
+    """A copy of a job's tables, with the formulas that some of its numbers came from in their place."""
+    restored = dict(data)
+    for (section, *rest), value in written:
+        restored = _with_value(restored, [known_key(section, restored) or section, *rest], value)
+    return restored
 
 
 def _split(key: str) -> list[str]:

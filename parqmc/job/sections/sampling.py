@@ -155,7 +155,9 @@ class SamplingSection(Section):
     mesh_error: Flag = Field(
         True, description="On a single level, estimate mesh error from a few finer solves."
     )
-    field_statistics: Flag = Field(False, description="Keep the mean and variance of y and u at each vertex.")
+    field_statistics: Flag = Field(
+        False, description="Keep the mean and variance of state and control at each vertex."
+    )
     on_failure: Annotated[OnFailure, choice(OnFailure)] = Field(
         "stop", description="What a failed sample does. Skipping biases the means, and is reported."
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
@@ -11,6 +11,7 @@ from parqmc.errors import InputError
 from parqmc.text.suggestions import folded, shown, suggestion
 
 _OTHER_SPELLINGS = {"discretisation": "discretization", "parameter": "parameters"}
+_CONVECTION = ("convection", "robin", "film", "filmcoefficient", "htc", "heattransfercoefficient")
 # What people call a key, where no likeness of spelling would find it. These only make a suggestion.
 _OTHER_NAMES = {
     "level_set": ("phi", "φ", "shape", "domain"),
@@ -24,7 +25,10 @@ _OTHER_NAMES = {
     "std": ("sd", "stddev", "standarddeviation"),
     "distribution": ("type", "kind"),
     "points": ("n",),
+    "diffusion": ("k", "conductivity", "thermalconductivity", "kappa", "lambda"),
+    "transfer": _CONVECTION,
 }
+CONVECTION_CURE = "For convection, write transfer = 10 and ambient = 20 in a table [boundaries.NAME]."
 
 
 class FrozenTable(dict[str, Any]):
@@ -96,6 +100,8 @@ class Section(BaseModel):
 
     # Validators are built on first use, and only for the outermost table: it saves start-up time.
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    other_names: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """What people call this table's keys, besides the names that hold in all tables."""
 
     @model_validator(mode="before")
     @classmethod
@@ -110,13 +116,19 @@ class Section(BaseModel):
         for key, value in table.items():
             name = known_key(key, cls.model_fields)
             if name is None:
-                meant = [name for name in cls.model_fields if folded(str(key)) in _OTHER_NAMES.get(name, ())]
-                cure = suggestion(meant[0] if meant else str(key), cls.model_fields, "keys here")
-                raise UnknownKey(printable(key), f"unknown key. {cure}")
+                raise cls._unknown(key)
             if name in found:
                 raise KeyProblem(name, "is given twice, in two spellings. Remove one.")
             found[name] = value
         return {name: value for name, value in found.items() if value is not None}
+
+    @classmethod
+    def _unknown(cls, key: object) -> KeyProblem:
+        word, other_names = folded(str(key)), _OTHER_NAMES | cls.other_names
+        if word in (*_CONVECTION, "transfer", "ambient") and "transfer" not in cls.model_fields:
+            return KeyProblem(printable(key), f"unknown key here. {CONVECTION_CURE}")
+        meant = next((name for name in cls.model_fields if word in other_names.get(name, ())), str(key))
+        return UnknownKey(printable(key), f"unknown key. {suggestion(meant, cls.model_fields, 'keys here')}")
 
     @field_validator("*")
     @classmethod

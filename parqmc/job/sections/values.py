@@ -11,15 +11,15 @@ from typing import Annotated, Any, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from parqmc.errors import InputError
-from parqmc.formula.parser import parse_formula
 from parqmc.job import limits
+from parqmc.job.sections.constants import evaluate_constant
 from parqmc.text.suggestions import folded, shown, suggestion
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def to_number(value: Any) -> float:
-    """A number, also from text such as "0.1", "−3" or "pi/2". It may be infinite."""
+    """A number, also from text such as "0.1", "−3" or "width/2". It may be infinite."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         raise ValueError(f"must be a number, not {shown(value)}.")
     try:
@@ -39,10 +39,9 @@ def _constant(text: str) -> float:
             f"the comma in {shown(text)} is ambiguous. Write a decimal point and no thousands separator."
         )
     try:
-        number = parse_formula(text, ()).constant
+        return evaluate_constant(text)
     except InputError as error:
         raise ValueError(f"must be a number, not {shown(text)}: {error}") from None
-    return math.nan if number is None else number
 
 
 def to_finite(value: Any) -> float:
@@ -111,6 +110,18 @@ def _to_formula(value: Any) -> Any:
     raise ValueError(f'must be a formula in quotes, such as "x^2 - 1", or a number, not {shown(value)}.')
 
 
+def _to_number_or_formula(value: Any) -> Any:
+    """A constant as a number, so that all its spellings are one job. The formula parser judges other text."""
+    if callable(value):
+        return value
+    try:
+        return to_number(value)
+    except ValueError:
+        if isinstance(value, str) and value.strip().lower() != "nan":
+            return value
+        raise
+
+
 def choice(options: Any, also: Mapping[str, str] | None = None) -> BeforeValidator:
     """Read one of a Literal's words in any letter case, or one of the other names in `also`."""
     words = get_args(options)
@@ -138,8 +149,8 @@ def items(wanted: str, *lengths: int) -> BeforeValidator:
     return BeforeValidator(read)
 
 
-def _check_order(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
+def _check_order(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if all(isinstance(end, float) for end in pair) and pair[0] >= pair[1]:
         cure = "Swap them." if pair[0] > pair[1] else "Move them apart."
         raise ValueError(f"low ({pair[0]:g}) must be below high ({pair[1]:g}). {cure}")
     return pair
@@ -153,6 +164,7 @@ NotNegative = Annotated[float, Field(ge=0), BeforeValidator(to_finite)]
 Integer = Annotated[int, BeforeValidator(to_integer)]
 Flag = Annotated[bool, BeforeValidator(to_flag)]
 FileName = Annotated[str, BeforeValidator(to_path)]
+Text = Annotated[str, BeforeValidator(to_title)]
 Pair = Annotated[tuple[Number, Number], items("a pair [low, high]", 2)]
 Bound = Annotated[float, BeforeValidator(to_number)]
 Bounds = Annotated[tuple[Bound, Bound], items("a pair [low, high]", 2), AfterValidator(_check_order)]
@@ -160,4 +172,12 @@ Formula = Annotated[
     str | float | Callable[..., Any],
     PlainValidator(_to_formula),
     WithJsonSchema({"type": ["string", "number"]}),
+]
+NumberOrFormula = Annotated[
+    float | str | Callable[..., Any],
+    PlainValidator(_to_number_or_formula),
+    WithJsonSchema({"type": ["string", "number"]}),
+]
+FormulaBounds = Annotated[
+    tuple[NumberOrFormula, NumberOrFormula], items("a pair [low, high]", 2), AfterValidator(_check_order)
 ]

@@ -18,7 +18,7 @@ BOX = "[[-1.5, 1.5], [-1.5, 1.5]]"
         ("0.01", "0.01;", "line 9", "Remove the ;"),
         ("0.01", "10^-2", "line 9", 'alpha = "10^-2"'),
         ("alpha", "alfa", "problem.alfa", "Did you mean alpha?"),
-        ("alpha = 0.01", "", "problem.alpha", "alpha = 0.1"),
+        ("alpha = 0.01", "", "problem.alpha", "alpha = 0.001, which suits"),
         ("alpha = 0.01", "alpha = 1\nAlpha = 2", "problem.alpha", "twice"),
         ("alpha = 0.01", "alpha = 1\nalpha = 2", "line 10", "only once"),
         ("alpha = 0.01", "alpha = 1\ny_d = 2", "problem.y_d", "Did you mean target?"),
@@ -128,5 +128,5 @@ def test_a_misspelt_path(disc, tmp_path):
 
 @pytest.mark.parametrize("tables", [{}, {"mesh": None}])
 def test_an_empty_job_is_told_all_that_it_needs(tables):
-    with pytest.raises(InputError, match=r"(?s)geometry\.box.*geometry\.level_set.*problem\.alpha.*mesh"):
+    with pytest.raises(InputError, match=r"(?s)geometry\.box.*geometry\.level_set.*mesh"):
         build_job(tables)
