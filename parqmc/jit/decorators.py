@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite.binding import Linkage
 from numba.core import event
-from numba.core.compiler import Compiler
 
 from parqmc.jit.cache import attach_cache
 
@@ -17,14 +15,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, in strict IEEE arithmetic.
 
+    The compiler may neither reorder sums nor fuse products: what it chose would depend on which kernels it
+    had compiled before, and ranks would differ in their last bits. To vectorize a sum, use `jit.simd`.
+
     Without allocation Numba needs no reference counts, so slices and named tuples of arrays are free.
     """
     return _compile(function)
 
 
-def reduction_kernel(function: Function) -> Function:
-    """Compile like `kernel`, but let the compiler reorder sums and fuse products, so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+reduction_kernel = kernel
 
 
 def inline_kernel(function: Function) -> Function:
@@ -37,32 +36,10 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True)
 
 
-class _PrivateCallees(Compiler):
-    """Makes each kernel call its own copies of its callees.
-
-    Numba optimises a callee again inside each caller, where its sums may be reordered anew, and lets all
-    callers share whichever copy was loaded first. The last bits would then depend on the state of the cache.
-    """
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
-        library.enable_object_caching()
-        optimise = library._optimize_final_module
-
-        def optimise_and_hide_callees() -> None:
-            optimise()
-            for callee in library._final_module.functions:
-                if callee.linkage == Linkage.linkonce_odr:
-                    callee.linkage = Linkage.internal
-
-        library._optimize_final_module = optimise_and_hide_callees
-        return super().compile_extra(function)
-
-
 def _compile(function: Function, **options: Any) -> Function:
     # Without the GIL, the threads that keep the folder's lock and watch for a stop run during a long kernel.
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    dispatcher = numba.njit(pipeline_class=_PrivateCallees, **options)(function)
+    dispatcher = numba.njit(**options)(function)
     if not options.get("no_cpython_wrapper"):  # an inline kernel is cached inside its callers
         attach_cache(dispatcher, function)
     return cast(Function, dispatcher)

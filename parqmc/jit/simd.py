@@ -153,7 +153,7 @@ def _define(operators: tuple[Callable[[Any, Any], Any], ...], instruction: str) 
     def apply(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             first = arguments[0] if left == right else _spread(builder, right, arguments[0])
-            return getattr(builder, instruction)(first, arguments[1], flags=("contract",))
+            return getattr(builder, instruction)(first, arguments[1])
 
         return right(left, right), generate
 
