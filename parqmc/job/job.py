@@ -8,11 +8,11 @@ from typing import Annotated, Any
 from pydantic import Field, PrivateAttr, field_validator
 
 from parqmc.errors import InputError
-from parqmc.formula.expression import Expression
+from parqmc.formula.expression import Expression, External
 from parqmc.formula.names import Names
 from parqmc.formula.scope import Scope
 from parqmc.geometry.functions import FUNCTIONS
-from parqmc.job import limits
+from parqmc.job import automatic, limits
 from parqmc.job.canonical import as_tables, canonical_formula, content_digest
 from parqmc.job.formulas import (
     WrittenFormula,
@@ -23,7 +23,7 @@ from parqmc.job.formulas import (
 from parqmc.job.python_functions import StoredFunction
 from parqmc.job.sampling_job import DEFAULTS, Origin, SamplingJob
 from parqmc.job.sections.control import ActuatorSection, ControlKind, ControlSection
-from parqmc.job.sections.geometry import GeometrySection, RandomFieldSection
+from parqmc.job.sections.geometry import UNKNOWN_BOX, GeometrySection, RandomFieldSection
 from parqmc.job.sections.mesh import DiscretizationSection, MeshSection, SolverSection
 from parqmc.job.sections.outlines import OutlineSection
 from parqmc.job.sections.problem import ExactSection, ProblemSection
@@ -37,7 +37,7 @@ from parqmc.job.statement.roles import check_roles
 from parqmc.job.statement.tables import Statement
 from parqmc.sampling.distributions import make_distribution
 
-_NEEDED = ("geometry", "mesh")
+_NEEDED = ("geometry",)
 
 
 class Job(SamplingJob):
@@ -83,7 +83,7 @@ class Job(SamplingJob):
     quantities: Annotated[dict[str, QuantitySection], named(limits.QUANTITIES)] = Field(
         default_factory=FrozenTable
     )
-    mesh: MeshSection
+    mesh: MeshSection = Field(default_factory=lambda: {"kind": "graded"}, validate_default=True)
     discretization: DiscretizationSection = DEFAULTS
     solver: SolverSection = DEFAULTS
 
@@ -184,6 +184,11 @@ class Job(SamplingJob):
         return exact if as_tables(exact) else None
 
     def _resolve_model(self, origin: Origin) -> None:
+        outlines = read_outlines(self.outlines, origin.files)
+        if self.geometry.box is UNKNOWN_BOX:
+            self._choose("geometry.box", self._find_box(outlines))
+        if "mesh" not in self.model_fields_set:
+            self._choose_discretization()
         self._check_combinations()
         self._quantity_names = self.statement.quantity_names
         count = len(self.parameters) + sum(field.terms for field in self.random_fields.values())
@@ -194,7 +199,6 @@ class Job(SamplingJob):
                 "Use fewer terms.",
             )
         fields = build_random_fields(self.random_fields, self.geometry.box)
-        outlines = read_outlines(self.outlines, origin.files)
         # A stored job has only the names of its Python functions, and any formula may use a definition.
         if not any(isinstance(formula, StoredFunction) for formula in self.definitions.values()):
             with blaming(""):
@@ -212,6 +216,33 @@ class Job(SamplingJob):
         self._distributions |= {name: coefficient for name, _ in terms}
         self._importance += tuple(importance for _, importance in terms)
         self._require_alpha()
+
+    def _choose(self, key: str, value: Any) -> None:
+        """Fill in a key of a table, unless the user has."""
+        table, name = key.split(".")
+        if name not in getattr(self, table).model_fields_set:
+            vars(self)[table] = getattr(self, table).model_copy(update={name: value})
+            self._chosen += (key,)
+
+    def _choose_discretization(self) -> None:
+        self._chosen += ("mesh",)
+        if self.discretization.engine != "ngsxfem" and self.discretization.faces:
+            self._choose("discretization.order", automatic.choose_order(self.dimension, has_solids=False))
+        sampling = self.sampling
+        if sampling.points is None and sampling.shifts >= 2 and sampling.max_levels != 1:
+            self._choose("sampling.multilevel", True)
+
+    def _find_box(self, outlines: Mapping[str, External]) -> automatic.Box:
+        """A random field is defined on the box, so here it counts as one more parameter."""
+        ranges = automatic.parameter_ranges(self._distributions) | automatic.field_ranges(self.random_fields)
+
+        def parse_shape(dimension: int) -> Expression:
+            with blaming(""):
+                scope = Scope(dimension, tuple(ranges), self.definitions, outlines, {}, FUNCTIONS)
+            with blaming("geometry.level_set"):
+                return scope.parse(self.geometry.level_set)
+
+        return automatic.find_box(parse_shape, ranges)
 
     def _formulas(self) -> Iterator[WrittenFormula]:
         """Every formula but the definitions."""

@@ -48,6 +48,8 @@ def cell_bytes(job: Job) -> int:
 
 def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
     """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh on this level."""
+    if job.mesh.kind == "graded":  # its size is known only while it is built, which stops in time
+        return
     key = "mesh.cells" if job.mesh.cells else "mesh.size"
     if job.path:
         key = f"{job.path}: {key}"

@@ -71,6 +71,8 @@ class SamplingJob(Section):
     _vector: tuple[int, ...] | None = PrivateAttr(None)
     _quantity_names: tuple[str, ...] = PrivateAttr(())
     _model: str | None = PrivateAttr(None)
+    # The dotted keys whose values follow from the rest of the job, and are chosen anew if that changes.
+    _chosen: tuple[str, ...] = PrivateAttr(())
 
     @classmethod
     def read(cls, tables: Mapping[str, Any], origin: Origin, changes: Changes = ()) -> Self:
@@ -91,7 +93,9 @@ class SamplingJob(Section):
         """A new job with other values at dotted keys, such as {"mesh.size": 0.05}. None removes a key."""
         files = Files(self._folder, self._texts)
         origin = Origin(files, self._path, self._overrides, self._quantity_names, self._model)
-        return self.read(restore(as_tables(self), self._written), origin, read_changes(changes))
+        unchosen = read_changes(dict.fromkeys(self._chosen))
+        tables = apply_overrides(restore(as_tables(self), self._written), unchosen)
+        return self.read(tables, origin, read_changes(changes))
 
     @property
     def path(self) -> Path | None:

@@ -1,4 +1,4 @@
-"""Simplex meshes of the box, nested by uniform refinement."""
+"""Simplex meshes of the box, each nested in coarser ones."""
 
 import itertools
 import math
@@ -82,6 +82,13 @@ class Mesh:
         first, second = self.parents[0].T
         shared = np.flatnonzero(first == second)
         return shared[np.argsort(first[shared])]
+
+    def vertices_at(self, points: np.ndarray) -> NDArray[np.intp]:
+        """The numbers of the vertices that have exactly these coordinates (dim, points)."""
+        count = self.points.shape[1]
+        order = np.lexsort(np.hstack([self.points, points]))  # stable, so each point follows its vertex
+        asked = np.flatnonzero(order >= count)
+        return order[asked - 1][np.argsort(order[asked])]
 
     def locate(self, points: np.ndarray, among: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The cell (or −1) and barycentric coordinates (points, dim + 1) of points (dim, points).

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from parqmc.linalg.products import dot
 from parqmc.linalg.settings import SolverSettings
 from parqmc.mesh.mesh import Mesh
 from parqmc.model import diagnostics
-from parqmc.model.meshes import cell_count, job_mesh
+from parqmc.model.graded.ladder import choose_meshes, stored_meshes
+from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.quantities import OVERFLOW, Quantities
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import problem_of
@@ -37,19 +39,19 @@ _PARAMETERS_SHOWN = 8
 class ControlModel:
     """Meshes and engines are built on first use, and kept for all later samples."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, meshes: Meshes | None = None) -> None:
         if job.discretization.chosen_engine == "ngsxfem":
             require()
         if job.mesh.kind == "netgen":
             require_netgen()
         self.job, self.solver_settings = job, _solver_settings(job)
         _keep_freed_memory()
-        self._meshes: list[Mesh] = []
+        self._meshes = meshes
         self._engines: dict[int, Engine] = {}
         self._quantities: dict[int, Quantities] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ControlModel, (self.job,)
+        return ControlModel, (self.job, self._meshes)
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -59,11 +61,31 @@ class ControlModel:
     def order(self) -> float:
         return self.job.discretization.order + 1.0
 
+    @property
+    def meshes(self) -> Meshes:
+        """Graded ones are chosen on first use, which takes a few solves, unless they have been restored."""
+        if self._meshes is None:
+            graded = self.job.mesh.kind == "graded"
+            self._meshes = (
+                choose_meshes(self.job, partial(ControlModel, self.job))
+                if graded
+                else UniformMeshes(self.job)
+            )
+        return self._meshes
+
+    def setup(self) -> dict[str, np.ndarray]:
+        return self.meshes.setup()
+
+    def restore(self, setup: Setup) -> None:
+        self._meshes, self._engines, self._quantities = stored_meshes(self.job, setup), {}, {}
+
     def cost(self, level: int) -> float:
-        return float(_FIXED_COST + cell_count(self.job, level))
+        return float(
+            _FIXED_COST + self.meshes.cell_count(level) * self.job.discretization.order**self.job.dimension
+        )
 
     def memory(self, level: int) -> int:
-        cells = sum(cell_count(self.job, each) for each in range(level + 1))
+        cells = sum(self.meshes.cell_count(each) for each in range(level + 1))
         return INTERPRETER_BYTES + cells * cell_bytes(self.job)
 
     def prepare(self) -> None:
@@ -73,7 +95,7 @@ class ControlModel:
     def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
         """What may make the sample at ω, by default at the medians, other than was meant."""
         omega = self.job.medians if omega is None else omega
-        return diagnostics.unresolved(self.job, omega, level) + self.boundary_warnings(omega, level)
+        return diagnostics.unresolved(self.meshes, omega, level) + self.boundary_warnings(omega, level)
 
     def boundary_warnings(self, omega: np.ndarray, level: int = 0) -> list[str]:
         if self.job.expression("problem.neumann_where").constant is None:
@@ -84,12 +106,10 @@ class ControlModel:
         return []
 
     def convergence(self) -> Convergence:
-        return Convergence(missed=(1.0,) * diagnostics.resolving_level(self.job))
+        return Convergence(missed=(1.0,) * diagnostics.resolving_level(self.meshes))
 
     def mesh(self, level: int = 0) -> Mesh:
-        while len(self._meshes) <= level:
-            self._meshes.append(self._meshes[-1].refined() if self._meshes else job_mesh(self.job))
-        return self._meshes[level]
+        return self.meshes[level]
 
     def assemble(self, omega: np.ndarray, level: int = 0) -> CutSystem:
         if level not in self._engines:
@@ -129,9 +149,7 @@ class ControlModel:
     def _fields(self, solution: SolvedSample, level: int) -> np.ndarray:
         state, _, control = solution.at_vertices()
         fields = np.where(solution.system.phi < 0, [np.ones_like(state), state, control], 0.0)
-        for finer in range(level, 0, -1):
-            fields = fields[:, self.mesh(finer).coarse_vertices()]
-        return fields
+        return fields[:, self.meshes.first_vertices(level)] if level else fields
 
     def _penalty_advice(self, error: Indefinite) -> str:
         chosen = self.job.discretization

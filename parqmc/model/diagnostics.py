@@ -10,21 +10,22 @@ from parqmc.fem.system import CutSystem, Region
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.geometry.thin_features import find_features, unresolved_features
-from parqmc.job.job import Job
-from parqmc.model.meshes import cell_width
+from parqmc.model.meshes import Meshes
 
 _SLIVERS = 1e-6
 
 
-def unresolved(job: Job, omega: np.ndarray, level: int) -> list[str]:
+def unresolved(meshes: Meshes, omega: np.ndarray, level: int) -> list[str]:
     """The holes and walls that this level's mesh cannot see."""
-    level_set, size = job.expression("geometry.level_set"), cell_width(job, level)
+    job = meshes.job
+    level_set, size = job.expression("geometry.level_set"), meshes.cell_width(level)
     return unresolved_features(level_set, job.parameter_names, job.geometry.box, size, omega)
 
 
-def resolving_level(job: Job) -> int:
+def resolving_level(meshes: Meshes) -> int:
     """The coarsest level that sees every feature at the medians. No level sees a tip of no width."""
-    size, axes = cell_width(job), AXES[: job.dimension]
+    job = meshes.job
+    size, axes = meshes.cell_width(0), AXES[: job.dimension]
     level_set = Program([job.expression("geometry.level_set")], job.parameter_names, axes)
     needed = [each.mesh_size for each in find_features(level_set, job.geometry.box, size, job.medians)]
     return max((math.ceil(math.log2(size / each)) for each in needed if each), default=0)

@@ -11,7 +11,7 @@ from parqmc.fem.system import Region
 from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
 from parqmc.model.solution import SolvedSample
-from parqmc.studies.levels import level_count, mesh_size
+from parqmc.studies.levels import level_count, mesh_size, with_halving_levels
 
 FIELDS = ("state", "adjoint", "control")
 KINDS = ("l2", "h1")
@@ -58,10 +58,10 @@ def study_convergence(
 ) -> Convergence:
     """Errors against the job's [exact], or else against the finest level. `report` hears of progress."""
     reference: Literal["exact", "finest"] = "exact" if job.exact else "finest"
-    count = level_count(job, levels, 2 if job.exact else 3, _DEFAULT_CELLS[reference])
     if "tolerance" not in job.solver.model_fields_set:
         job = job.replace({"solver.tolerance": _TOLERANCE})
-    model, solutions = ControlModel(job), []
+    model, solutions = ControlModel(with_halving_levels(job)), []
+    count = level_count(model.meshes, levels, 2 if job.exact else 3, _DEFAULT_CELLS[reference])
     for level in range(count):
         report(f"Solving level {level} of 0 to {count - 1}")
         solutions.append(model.solve(omega, level))
@@ -72,7 +72,9 @@ def study_convergence(
         errors = {norm: found.get(norm) for norm in NORMS}
         orders = _orders(rows[-1].errors if rows else {}, errors, 1)
         rows.append(
-            MeshErrors(level, mesh_size(job, level), solution.dofs, errors, orders, solution.quantities)
+            MeshErrors(
+                level, mesh_size(model.meshes, level), solution.dofs, errors, orders, solution.quantities
+            )
         )
     return Convergence(reference, job.discretization.order, rows)
 

@@ -4,18 +4,29 @@ from parqmc.errors import InputError
 from parqmc.job.job import Job
 from parqmc.job.limits import LEVELS
 from parqmc.job.memory import available_bytes, check_mesh_fits
-from parqmc.model.meshes import cell_count, cell_width
+from parqmc.model.control_model import ControlModel
+from parqmc.model.meshes import Meshes
 
 _MOST_BY_DEFAULT = 7
 _NGSXFEM_SLOWDOWN = 5
 
 
-def level_count(job: Job, asked: int | None, least: int, cells: int) -> int:
+def with_halving_levels(job: Job) -> Job:
+    """The job, but that a graded mesh has a size: the levels that parqmc chooses take smaller steps."""
+    if job.mesh.kind != "graded" or job.mesh.size:
+        return job
+    mesh = {"kind": "graded", "size": ControlModel(job).meshes.cell_width(0)}
+    return job.replace({"mesh": mesh, "discretization.order": job.discretization.order})
+
+
+def level_count(meshes: Meshes, asked: int | None, least: int, cells: int) -> int:
     """How many levels to run: as asked, or those that cost no more than this many compiled P1 cells."""
+    job = meshes.job
     if asked is None:
         if job.discretization.chosen_engine == "ngsxfem":
             cells //= _NGSXFEM_SLOWDOWN * job.discretization.order**job.dimension
-        asked = max(least, sum(cell_count(job, level) <= cells for level in range(_MOST_BY_DEFAULT)))
+        too_large = (level for level in range(least, _MOST_BY_DEFAULT) if meshes.cell_count(level) > cells)
+        asked = next(too_large, _MOST_BY_DEFAULT)
     if not least <= asked <= LEVELS:
         raise InputError(f"--levels {asked} is out of range. Give from {least} to {LEVELS} levels.")
     try:
@@ -27,8 +38,7 @@ def level_count(job: Job, asked: int | None, least: int, cells: int) -> int:
     return asked
 
 
-def mesh_size(job: Job, level: int) -> float:
-    """h: Netgen's bound on the edges, or the longest side of a grid's rectangles."""
-    if job.mesh.kind == "netgen" and job.mesh.size:
-        return job.mesh.size / 2**level
-    return cell_width(job, level)
+def mesh_size(meshes: Meshes, level: int) -> float:
+    """h: Netgen's bound on the edges, the longest side of a grid's rectangles, or a graded mesh's bulk."""
+    section = meshes.job.mesh
+    return section.size / 2**level if section.kind == "netgen" and section.size else meshes.cell_width(level)

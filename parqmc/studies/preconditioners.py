@@ -15,7 +15,7 @@ from parqmc.linalg.linear import LinearSolver
 from parqmc.linalg.settings import Preconditioner, SolverSettings
 from parqmc.model.control_model import ControlModel
 from parqmc.studies.lanczos import extreme_eigenvalues
-from parqmc.studies.levels import level_count, mesh_size
+from parqmc.studies.levels import level_count, mesh_size, with_halving_levels
 
 PRECONDITIONERS: tuple[Preconditioner, ...] = ("none", "jacobi", "gauss-seidel", "two-grid", "multigrid")
 
@@ -46,11 +46,11 @@ def study_preconditioners(
     report: Callable[[str], None] = lambda _: None,
 ) -> list[PreconditionerRun]:
     """Solve K·y = d to the job's solver.tolerance on each level. `report` hears of progress."""
-    count = level_count(job, levels, 1, _DEFAULT_CELLS)
     changes = {"solver.method": "coupled", "solver.preconditioner": "multigrid"}
     if job.solver.interface_correction == "auto":  # which may solve a small level directly, with no cycle
         changes["solver.interface_correction"] = "exact"
-    model = ControlModel(job.replace(changes))
+    model = ControlModel(with_halving_levels(job).replace(changes))
+    count = level_count(model.meshes, levels, 1, _DEFAULT_CELLS)
     trials = []
     for level in range(count):
         report(f"Solving level {level} of 0 to {count - 1}")
@@ -60,7 +60,9 @@ def study_preconditioners(
         for preconditioner in preconditioners:
             figures = _measure(system, replace(model.solver_settings, preconditioner=preconditioner))
             trials.append(
-                PreconditionerRun(level, mesh_size(job, level), system.dofs, preconditioner, *figures)
+                PreconditionerRun(
+                    level, mesh_size(model.meshes, level), system.dofs, preconditioner, *figures
+                )
             )
     return trials
 

@@ -9,7 +9,6 @@ from scipy.special import iv
 
 from parqmc.errors import SampleError
 from parqmc.model.control_model import ControlModel
-from parqmc.model.meshes import cell_count
 from tests.fem.problems import model_of, solution_of
 from tests.gasket import AT_MEDIANS
 
@@ -200,7 +199,7 @@ def test_fields_are_given_on_the_vertices_of_level_zero(level):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_cells_are_counted_without_building_the_mesh(dimension):
     model = model_of(dimension)
-    assert [cell_count(model.job, level) for level in range(3)] == [
+    assert [model.meshes.cell_count(level) for level in range(3)] == [
         len(model.mesh(n).cells) for n in range(3)
     ]
 

@@ -3,6 +3,7 @@
 import pytest
 
 from parqmc.errors import InputError
+from parqmc.model.meshes import UniformMeshes
 from parqmc.studies.convergence import NORMS, study_convergence
 from parqmc.studies.levels import level_count
 
@@ -55,7 +56,7 @@ def test_a_tolerance_in_the_job_is_kept(example):
 
 def test_the_default_levels_shrink_as_a_level_costs_more(example):
     def count(name, changes=None):
-        return level_count(example(name, changes), None, least=2, cells=1_500_000)
+        return level_count(UniformMeshes(example(name, changes)), None, least=2, cells=1_500_000)
 
     assert (count("disc"), count("ball"), count("disc", {"discretization.order": 3})) == (7, 3, 4)
     assert count("disc", {"mesh.size": 0.003}) == 2

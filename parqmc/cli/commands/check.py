@@ -78,15 +78,13 @@ def _draw(job: Job, asked: Path | None, default: Path) -> Path | None:
 
 
 def _figures(job: Job, findings: Findings) -> dict[str, Any]:
-    from parqmc.model.meshes import cell_count, cell_width
-
     unresolved = [f"at {trial.label}, {feature.describe()}" for feature, trial in findings.unresolved]
     return {
         "ok": not findings.failures,
         "name": job.name,
         "dimension": job.dimension,
         "parameters": len(job.parameter_names),
-        "mesh": {"cells": cell_count(job), "size": cell_width(job)},
+        "mesh": findings.mesh["levels"][0] | findings.mesh,
         "trials": findings.trials,
         "solved": findings.solved,
         "searched": findings.searched,

@@ -1,6 +1,6 @@
 """The tables that describe the random domain: its box, its shape and random fields."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -22,6 +22,8 @@ _Box = Annotated[
     AXIS_COUNT,
     items("a [low, high] pair for each of 2 or 3 axes, such as [[-1, 1], [0, 2]]", 2, 3),
 ]
+UNKNOWN_BOX: Any = None
+"""Stands for a box that is left out, until the job has found one."""
 
 
 class RandomFieldSection(Section):
@@ -39,14 +41,18 @@ class GeometrySection(Section):
     """The random domain."""
 
     box: _Box = Field(
-        description="[low, high] along x and y; it holds every domain. A third pair makes it 3D."
+        UNKNOWN_BOX,
+        description="[low, high] along x and y; it holds every domain. A third pair makes it 3D. "
+        "By default it is found from the shape.",
     )
     level_set: Formula = Field(description="φ, negative inside the domain.")
     clip_to_box: Flag = Field(False, description="Whether box sides that the domain reaches are boundary.")
 
     @model_validator(mode="after")
     def _check_extent(self) -> Self:
-        for axis, (low, high) in zip("xyz", self.box, strict=False):
+        if self.box is UNKNOWN_BOX and self.clip_to_box:
+            raise KeyProblem("box", "is missing, and clip_to_box makes its sides part of the shape. Give it.")
+        for axis, (low, high) in zip("xyz", self.box or (), strict=False):
             if low >= high:
                 raise KeyProblem(
                     "box",

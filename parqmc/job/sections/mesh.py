@@ -19,7 +19,7 @@ from parqmc.job.sections.values import (
 )
 from parqmc.linalg.settings import InterfaceCorrection, Method, Preconditioner
 
-MeshKind = Literal["grid", "netgen"]
+MeshKind = Literal["grid", "netgen", "graded"]
 Engine = Literal["auto", "compiled", "ngsxfem"]
 Cut = Literal["faces", "level-set"]
 # By dimension: simplices of a Netgen mesh for each one of the grid of the same size.
@@ -32,12 +32,19 @@ _Cells = Annotated[
 
 
 class MeshSection(Section):
-    """The mesh that is solved on; in a multilevel campaign, the coarsest. Give `size` or `cells`."""
+    """The mesh that is solved on; in a multilevel campaign, the coarsest.
 
-    size: Positive | None = Field(None, description="The width of a cell, at most.")
+    Leave this table out, and parqmc chooses graded meshes and the order for the tolerance.
+    """
+
+    size: Positive | None = Field(
+        None, description="The width of a cell, at most. A graded mesh can choose its own."
+    )
     cells: _Cells | None = Field(None, description="The number of cells along each axis of a grid.")
     kind: Annotated[MeshKind, choice(MeshKind)] = Field(
-        "grid", description="A grid cut into simplices, or an unstructured mesh from Netgen."
+        "grid",
+        description="A grid cut into simplices, an unstructured mesh from Netgen, or one that is fine only "
+        "where the part needs it.",
     )
 
     def rectangles(self, box: Sequence[Sequence[float]]) -> tuple[int, ...]:
@@ -54,12 +61,17 @@ class MeshSection(Section):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        if self.size is None and self.cells is None:
-            raise ValueError("needs a size. Add size = 0.05, in the units of the box, or cells = [64, 64].")
+        if self.size is None and self.cells is None and self.kind != "graded":
+            raise ValueError(
+                "needs a size. Add size = 0.05, in the units of the box, or cells = [64, 64]; "
+                "or remove [mesh], and parqmc chooses."
+            )
         if self.size is not None and self.cells is not None:
             raise ValueError("has both size and cells. Remove one.")
-        if self.kind == "netgen" and self.cells is not None:
-            raise KeyProblem("cells", "a netgen mesh has no rows of cells to count. Give mesh.size instead.")
+        if self.kind != "grid" and self.cells is not None:
+            raise KeyProblem(
+                "cells", f"a {self.kind} mesh has no rows of cells to count. Give mesh.size instead."
+            )
         return self
 
 

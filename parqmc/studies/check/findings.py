@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from parqmc.campaign.cluster.memory import host_memory
 from parqmc.errors import SampleError
@@ -14,7 +15,7 @@ from parqmc.geometry.thin_features import Feature, find_features
 from parqmc.job.formulas import build_random_fields
 from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
-from parqmc.model.meshes import cell_width
+from parqmc.sampling.planning.levels import Levels
 from parqmc.studies.check.forecast import Forecast, forecast
 from parqmc.studies.check.trials import BoxSides, Trial, trials
 
@@ -47,6 +48,8 @@ class Findings:
     dofs: list[int] = field(default_factory=list)
     quantities: dict[str, list[float]] = field(default_factory=dict)
     forecast: Forecast | None = None
+    mesh: dict[str, Any] = field(default_factory=dict)
+    """As `Meshes.describe`."""
 
 
 def check_job(job: Job) -> Findings:
@@ -57,6 +60,9 @@ def check_job(job: Job) -> Findings:
     sides = None if job.geometry.clip_to_box else BoxSides(job, level_set)
     tried = trials(job, sides)
     findings = Findings(len(tried), warnings=[*_unused_parameters(job), *_short_expansions(job)])
+    findings.mesh = model.meshes.describe(
+        Levels(job.sampling_settings(), model, host_memory()).initial_count()[0]
+    )
     findings.warnings += model.boundary_warnings(job.medians)
     _solve_trials(model, tried, sides, findings)
     _search_trials(job, level_set, tried, findings)
@@ -105,7 +111,9 @@ def _search_trials(job: Job, level_set: Program, tried: list[Trial], findings: F
     deadline = time.monotonic() + _STAGE_SECONDS
     for trial in tried:
         if time.monotonic() < deadline:
-            features = find_features(level_set, job.geometry.box, cell_width(job), trial.omega)
+            features = find_features(
+                level_set, job.geometry.box, findings.mesh["levels"][0]["size"], trial.omega
+            )
             found += [(feature, trial) for feature in features]
             findings.searched += 1
     # One feature moves a little from trial to trial.

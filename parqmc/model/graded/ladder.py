@@ -1,0 +1,146 @@
+"""The graded meshes of a job's levels, and the choice of the first by pilot solves."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parqmc.errors import InputError, SampleError
+from parqmc.fem.footprint import INTERPRETER_BYTES
+from parqmc.job.job import Job
+from parqmc.job.memory import available_bytes, cell_bytes
+from parqmc.mesh.grading import Grading, Spots
+from parqmc.mesh.mesh import Mesh
+from parqmc.model.graded.spots import find_grading, pilot_omegas
+from parqmc.model.meshes import Meshes, Setup, UniformMeshes
+from parqmc.sampling.estimates.tolerances import find_targets
+from parqmc.sampling.model import Model
+
+# By dimension and order: how often the bulk's cells are bisected from one level to the next. The error of a
+# smooth problem then falls by 4 to 16.
+_STEP = {(2, 1): 2, (2, 2): 2, (2, 3): 1, (3, 1): 3, (3, 2): 2, (3, 3): 1}
+# By order: no level has wider cells in the bulk than this share of the length over which the solution varies.
+_WIDEST = {1: 0.35, 2: 0.8, 3: 1.1}
+# Level 0 is the first mesh whose results change by no more than so many tolerances on the next.
+_FIRST_CHANGE = 8.0
+_PILOTS = 2
+# Level 0 takes the most samples, so it stays below so many nodes whatever the tolerance.
+_MOST_FIRST_NODES = 12_000
+_LEVELS_COUNTED = 3
+
+
+class GradedMeshes(Meshes):
+    """On level l, the bulk of the part has cells of generation `first` + l·`step`."""
+
+    def __init__(self, job: Job, grading: Grading, first: int, step: int) -> None:
+        super().__init__(job)
+        self.grading, self.first, self.step = grading, first, step
+        self._built: dict[int, Mesh] = {}
+        self._first_vertices: dict[int, NDArray[np.intp]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GradedMeshes, (self.job, self.grading, self.first, self.step)
+
+    def setup(self) -> dict[str, np.ndarray]:
+        numbers = {
+            "length": np.array([self.grading.length]),
+            "generations": np.array([self.first, self.step]),
+        }
+        return numbers | {"cover": self.grading.cover} | self.grading.spots._asdict()
+
+    def __getitem__(self, level: int) -> Mesh:
+        generation = self.first + level * self.step
+        if generation not in self._built:
+            room = (available_bytes() - INTERPRETER_BYTES) / cell_bytes(self.job)
+            try:
+                self._built[generation] = self.grading.mesh(generation, self.job.discretization.order, room)
+            except InputError as error:
+                cure = "Leave out the smallest features, lower discretization.order or raise mesh.size"
+                raise InputError(
+                    f"level {level}: {error}, which is all that fits in memory. "
+                    f"{'Use a lower level' if level > 1 else cure}."
+                ) from None
+        return self._built[generation]
+
+    def from_level(self, level: int) -> "GradedMeshes":
+        """The same meshes, of which this level is the first."""
+        meshes = GradedMeshes(self.job, self.grading, self.first + level * self.step, self.step)
+        meshes._built = self._built
+        return meshes
+
+    def cell_count(self, level: int) -> int:
+        """A planner asks for a level that it may never use, so the finer ones are judged by the two below."""
+        if level < _LEVELS_COUNTED:
+            return len(self[level].cells)
+        coarser, coarse = len(self[level - 2].cells), len(self[level - 1].cells)
+        return round(coarse * max(coarse / coarser, 2**self.step))
+
+    def cell_width(self, level: int) -> float:
+        return self.grading.width(self.first + level * self.step)
+
+    def first_vertices(self, level: int) -> NDArray[np.intp]:
+        if level not in self._first_vertices:
+            self._first_vertices[level] = self[level].vertices_at(self[0].points)
+        return self._first_vertices[level]
+
+    def width_at(self, points: NDArray[np.float64], level: int) -> NDArray[np.float64]:
+        mesh = self[level]
+        return mesh.sizes[mesh.locate(np.clip(points, mesh.box[:, :1], mesh.box[:, 1:]))[0]]
+
+    def describe_level(self, level: int) -> dict[str, Any]:
+        mesh = self[level]
+        return super().describe_level(level) | {"cells": len(mesh.cells), "smallest": float(mesh.sizes.min())}
+
+
+def stored_meshes(job: Job, setup: Setup) -> Meshes:
+    """The meshes whose `setup` this is."""
+    if job.mesh.kind != "graded":
+        return UniformMeshes(job)
+    spots = Spots(*(setup[name] for name in Spots._fields))
+    grading = Grading(np.array(job.geometry.box, float), float(setup["length"][0]), setup["cover"], spots)
+    return GradedMeshes(job, grading, *map(int, setup["generations"]))
+
+
+def choose_meshes(job: Job, model_on: Callable[[Meshes], Model]) -> GradedMeshes:
+    """The job's graded meshes. `model_on` gives its model on other meshes, for the pilot solves."""
+    grading, order = find_grading(job), job.discretization.order
+    widest = job.mesh.size or _WIDEST[order] * grading.length
+    first = next(depth for depth in itertools.count() if grading.width(depth) <= widest * (1 + 1e-9))
+    if job.mesh.size:
+        return GradedMeshes(job, grading, first, job.dimension)
+    meshes = GradedMeshes(job, grading, first, _STEP[job.dimension, order])
+    return meshes.from_level(_first_accurate_level(job, meshes, model_on(meshes)))
+
+
+def _first_accurate_level(job: Job, meshes: GradedMeshes, model: Model) -> int:
+    """Coarser levels than this would add more noise to a multilevel sum than their samples save."""
+    omegas = pilot_omegas(job, _PILOTS)
+    nodes_per_cell = job.discretization.order**job.dimension / math.factorial(job.dimension)
+    # A single level has no finer ones to correct it.
+    allowed = _FIRST_CHANGE if job.sampling.multilevel else 0.5
+    level, coarse = 0, None
+    while len(meshes[level + 1].cells) * nodes_per_cell <= _MOST_FIRST_NODES * _FIRST_CHANGE / allowed:
+        try:
+            coarse = _values(model, omegas, level) if coarse is None else coarse
+            fine = _values(model, omegas, level + 1)
+        except SampleError:  # the campaign will meet it too, and report it with its ω
+            break
+        if np.all(np.abs(fine - coarse).mean(axis=0) <= allowed * _tolerances(job, fine)):
+            break
+        level, coarse = level + 1, fine
+    return level
+
+
+def _values(model: Model, omegas: np.ndarray, level: int) -> np.ndarray:
+    return np.array([model.evaluate(omega, level).values for omega in omegas])
+
+
+def _tolerances(job: Job, values: np.ndarray) -> np.ndarray:
+    """Of each quantity, by pilot values (pilots, quantities). A job that counts points gets the default."""
+    settings = dataclasses.replace(job.sampling_settings(), points=None, shifts=2, max_samples=2)
+    figures = zip(find_targets(settings, job.quantity_names), values.mean(0), values.var(0), strict=True)
+    return np.array([math.inf if each is None else each.tolerance(mean, var) for each, mean, var in figures])
