@@ -1,5 +1,6 @@
 """The `parqmc` command: its subcommands, and how errors become exit statuses."""
 
+import gc
 import importlib
 import io
 import os
@@ -35,6 +36,8 @@ def main() -> None:
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a locale without Greek letters must not lose a result
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports and formulas make many objects that last, which the collector would scan again and again.
+    gc.set_threshold(100_000)
     try:
         status = run_command(sys.argv[1:])
         sys.stdout.flush()
@@ -44,6 +47,7 @@ def main() -> None:
         # Python flushes once more at exit, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
+    gc.freeze()  # spares the interpreter a last collection
     sys.exit(status)
 
 

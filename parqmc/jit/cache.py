@@ -21,6 +21,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from parqmc.atomic_file import write_atomically
@@ -39,7 +40,6 @@ class KernelCache(NullCache, CompileResultCacheImpl):
         self._function = function
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         try:
             content = self._path(sig, target_context.codegen()).read_bytes()
         except OSError:
@@ -47,6 +47,10 @@ class KernelCache(NullCache, CompileResultCacheImpl):
         checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if checksum != hashlib.sha256(payload).digest():
             return None
+        # Numba's own cache loads the whole compiler first, which takes longer than all the rest of start-up.
+        # Compiled code needs none of it, unless it calls Numba's memory management.
+        if b"NRT_" in payload:
+            rtsys.initialize(target_context)
         return self.rebuild(target_context, pickle.loads(payload))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
