@@ -9,7 +9,6 @@ from benchmarks.baseline import Solver, System, sparse_lu
 from benchmarks.measuring import example_model, gasket_cells, median_seconds, milliseconds, table
 from benchmarks.other_solvers import pyamg_aggregation, pyamg_classical
 from parqmc.control.optimum import find_optimum
-from parqmc.model.control_model import control_problem
 
 
 def report() -> str:
@@ -19,8 +18,9 @@ def report() -> str:
 
 def _row(unknowns: float) -> list[str]:
     model = example_model("gasket", {"mesh.cells": gasket_cells(unknowns)})
-    system = model.assemble(model.job.medians)
-    solve = partial(find_optimum, control_problem(model.job, system), model.solver_settings)
+    equations = model.optimality_system(model.job.medians)
+    system = equations.system
+    solve = partial(find_optimum, equations.control_problem(), model.solver_settings)
     optimum, ours = solve(), median_seconds(solve, 2.0)
     same = System(csr_matrix(system.K), csr_matrix(system.M), system.d, system.b, system.hierarchy.nodes)
     row = [f"{system.dofs:,}", str(optimum.iterations), milliseconds(ours)]

@@ -9,11 +9,14 @@ import math
 
 import numpy as np
 
+from parqmc.control.blocks import BlockSolver
 from parqmc.control.problem import Clipper, ControlProblem, Optimum
 from parqmc.linalg.failures import NotConverged
 from parqmc.linalg.linear import DirectSolver, LinearSolver
 from parqmc.linalg.products import dot, squared_norm, times
 from parqmc.linalg.sparse import Clipped
+
+Solver = LinearSolver | DirectSolver | BlockSolver
 
 _MOST_NEWTON_STEPS = 200
 _MOST_TRIALS = 30
@@ -22,7 +25,7 @@ _OVERSHOOT = 0.25
 _ROUNDING_SQUARED = 1e-26
 
 
-def solve_coupled(problem: ControlProblem, solver: LinearSolver | DirectSolver, tolerance: float) -> Optimum:
+def solve_coupled(problem: ControlProblem, solver: Solver, tolerance: float) -> Optimum:
     """`solver` has the problem's shift."""
     z, iterations = solver.solve(problem.d + 1j * problem.shift * problem.b)
     free = Optimum(z.real.copy(), problem.shift * z.imag, iterations)
@@ -32,12 +35,16 @@ def solve_coupled(problem: ControlProblem, solver: LinearSolver | DirectSolver, 
 def _newton(
     problem: ControlProblem,
     clip: Clipper,
-    solver: LinearSolver | DirectSolver,
+    solver: Solver,
     start: Optimum,
     tolerance: float,
 ) -> Optimum:
     """Convergence is quadratic, so a step of √tolerance, solved to √tolerance, is the last."""
     pencil, alpha, shift = problem.pencil, problem.alpha, problem.shift
+    observed = controlled = pencil
+    if problem.coupling:
+        observed = pencil._replace(M=problem.coupling.observation)
+        controlled = pencil._replace(M=problem.coupling.control)
     y, v, iterations = start.state, start.control, start.iterations
     clipped = clip(v)
     if not clipped.active_share:
@@ -45,15 +52,15 @@ def _newton(
     for step in range(1, _MOST_NEWTON_STEPS + 1):
         # The state equation lacks the control's load here, since the line search needs that apart.
         state_residual = problem.d - times(pencil, pencil.K, y)
-        adjoint_residual = problem.b - times(pencil, pencil.M, y) - alpha * times(pencil, pencil.K, v)
+        adjoint_residual = problem.b - times(pencil, observed.M, y) - alpha * times(pencil, pencil.K, v)
         residual = state_residual + clipped.load + 1j * shift * adjoint_residual
-        z, used = solver.solve_partly_free(pencil.M - clipped.active_mass, residual, math.sqrt(tolerance))
+        z, used = solver.solve_partly_free(controlled.M - clipped.active_mass, residual, math.sqrt(tolerance))
         dy, dv, iterations = z.real.copy(), shift * z.imag, iterations + used
-        control_size = squared_norm(pencil, v) + clipped.squared_norm
-        size = squared_norm(pencil, y) + alpha * control_size
+        control_size = squared_norm(controlled, v) + clipped.squared_norm
+        size = squared_norm(observed, y) + alpha * control_size
         if (
-            squared_norm(pencil, dy) <= tolerance * size
-            and squared_norm(pencil, dv) <= tolerance * control_size + _ROUNDING_SQUARED * size / alpha
+            squared_norm(observed, dy) <= tolerance * size
+            and squared_norm(controlled, dv) <= tolerance * control_size + _ROUNDING_SQUARED * size / alpha
         ):
             return Optimum(y + dy, v + dv, iterations, step)
         line = (dot(dv, state_residual), -dot(dv, times(pencil, pencil.K, dy)))

@@ -1,7 +1,6 @@
 """The one definition of a job. The JSON Schema and the key reference are made from it."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
@@ -118,12 +117,6 @@ class Job(SamplingJob):
     def alpha(self) -> float:
         """The weight of the control in the cost; 0 for a job that needs none."""
         return self.problem.alpha or 0.0
-
-    @property
-    def constant_bounds(self) -> tuple[float, float]:
-        """Those of `control_bounds` that are numbers, and no bound in place of a formula."""
-        low, high = self.problem.control_bounds
-        return low if isinstance(low, float) else -math.inf, high if isinstance(high, float) else math.inf
 
     @property
     def units(self) -> dict[str, str]:

@@ -46,7 +46,7 @@ def minres(
             break
         for i in range(len(solution)):
             store(basis, i, (1 / beta) * load(preconditioned, i))
-        _multiply(pencil, free_mass, shift, basis, product)
+        multiply_blocks(pencil, free_mass, shift, basis, product)
         alpha = _real_dot(basis, product)
         for i in range(len(solution)):
             last = load(lanczos, i)
@@ -71,7 +71,7 @@ def minres(
 
 
 @kernel
-def _multiply(
+def multiply_blocks(
     pencil: Pencil, free_mass: np.ndarray, shift: float, x: np.ndarray, product: np.ndarray
 ) -> None:
     for row in range(len(product)):

@@ -1,6 +1,7 @@
 """A job's optimal control problem, as the model that a campaign samples."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from parqmc.availability import require, require_netgen
-from parqmc.control.optimum import find_optimum
-from parqmc.control.problem import ControlProblem
 from parqmc.errors import SampleError
 from parqmc.fem.footprint import INTERPRETER_BYTES
 from parqmc.fem.problem import Discretization
@@ -17,22 +16,19 @@ from parqmc.fem.system import CutSystem, Engine
 from parqmc.job.job import Job
 from parqmc.job.memory import cell_bytes
 from parqmc.linalg.failures import Indefinite
-from parqmc.linalg.products import dot
 from parqmc.linalg.settings import SolverSettings
 from parqmc.mesh.mesh import Mesh
 from parqmc.model import diagnostics
 from parqmc.model.graded.ladder import choose_meshes, stored_meshes
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
-from parqmc.model.quantities import OVERFLOW, Quantities
+from parqmc.model.optimality import OptimalitySystem
+from parqmc.model.quantities import Quantities
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import problem_of
 from parqmc.sampling.model import Convergence, Sample
 
 # The work of a sample that does not grow with the mesh, in cells.
 _FIXED_COST = 3000
-# A misfit below this share of ‖y‖ would show the solver's error, so the sample is solved again to rounding.
-_SMALL_MISFIT = 1e-3
-_TIGHTEST_TOLERANCE = 1e-14
 _PARAMETERS_SHOWN = 8
 
 
@@ -116,38 +112,39 @@ class ControlModel:
             self._engines[level] = _build_engine(self.job, self.mesh(level))
         return self._engines[level].assemble(omega)
 
-    def solve(self, omega: np.ndarray, level: int = 0) -> SolvedSample:
-        """Raises SampleError, naming ω."""
+    def optimality_system(self, omega: np.ndarray, level: int = 0) -> OptimalitySystem:
+        """One sample's equations, to be solved for the best control or for given ones. See `naming`."""
         omega = np.asarray(omega, float)
-        try:
-            system = self.assemble(omega, level)
-            if not system.target_squared + dot(system.d, system.d) < np.inf:
-                raise SampleError(OVERFLOW)
-            solution = self._optimise(omega, level, system, self.solver_settings)
-            if solution.quantities["misfit_norm"] < _SMALL_MISFIT * solution.quantities["state_norm"]:
-                tightest = replace(self.solver_settings, tolerance=_TIGHTEST_TOLERANCE)
-                solution = self._optimise(omega, level, system, tightest)
-        except SampleError as error:
-            reason = self._penalty_advice(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
-            raise SampleError(self._with_omega(omega, reason)) from None
-        return solution
+        system = self.assemble(omega, level)
+        if level not in self._quantities:
+            self._quantities[level] = Quantities(self.job, system.mesh)
+        return OptimalitySystem(self.job, omega, system, self.solver_settings, self._quantities[level])
+
+    def solve(self, omega: np.ndarray, level: int = 0) -> SolvedSample:
+        """The sample under its best control. Raises SampleError, naming ω."""
+        with self.naming(omega):
+            return self.optimality_system(omega, level).optimise()
 
     def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
-        solution = self.solve(omega, level)
+        return self.as_sample(self.solve(omega, level), level, fields)
+
+    def as_sample(self, solution: SolvedSample, level: int = 0, fields: bool = False) -> Sample:
+        """What a campaign keeps of a solution on this level."""
         values = np.array(list(solution.quantities.values()))
         on_vertices = self._fields(solution, level) if fields else None
         return Sample(values, solution.dofs, solution.iterations, solution.retried, on_vertices)
 
-    def _optimise(
-        self, omega: np.ndarray, level: int, system: CutSystem, settings: SolverSettings
-    ) -> SolvedSample:
-        if level not in self._quantities:
-            self._quantities[level] = Quantities(self.job, system.mesh)
-        optimum = find_optimum(control_problem(self.job, system), settings)
-        return SolvedSample(self.job, omega, system, optimum, self._quantities[level](omega, system, optimum))
+    @contextmanager
+    def naming(self, omega: np.ndarray) -> Iterator[None]:
+        """Say in each SampleError of this block which ω it belongs to."""
+        try:
+            yield
+        except SampleError as error:
+            reason = self._penalty_advice(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
+            raise SampleError(self._with_omega(omega, reason)) from None
 
     def _fields(self, solution: SolvedSample, level: int) -> np.ndarray:
-        state, _, control = solution.at_vertices()
+        state, _, control = solution.at_vertices(adjoint=False)
         fields = np.where(solution.system.phi < 0, [np.ones_like(state), state, control], 0.0)
         return fields[:, self.meshes.first_vertices(level)] if level else fields
 
@@ -166,12 +163,6 @@ class ControlModel:
         values = [f"{name}={value:.6g}" for name, value in zip(self.job.parameter_names, omega, strict=True)]
         shown = values[:_PARAMETERS_SHOWN] + ["…"] * (len(values) > _PARAMETERS_SHOWN)
         return f"At ω = ({', '.join(shown)}), {reason}."
-
-
-def control_problem(job: Job, system: CutSystem) -> ControlProblem:
-    bounds = job.constant_bounds
-    clip = (lambda control: system.clipped(control, *bounds)) if job.problem.bounded else None
-    return ControlProblem(system.pencil, system.hierarchy, system.d, system.b, job.alpha, clip)
 
 
 def _solver_settings(job: Job) -> SolverSettings:

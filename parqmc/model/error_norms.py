@@ -1,49 +1,69 @@
 """Errors against a job's exact solution."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from parqmc.control.problem import Optimum
 from parqmc.fem.coefficients import Data
-from parqmc.fem.system import CutSystem, Region
+from parqmc.fem.system import PointValues, Region
 from parqmc.job.job import Job
+from parqmc.model.control_spaces import Control, ControlSpace
+from parqmc.model.statement import CONTROL_PLACE, CutSystem, on_boundary
+
+Array = NDArray[np.float64]
 
 # Of central differences, in cells. Formulas may call Python or outlines, so they are not differentiated.
 _STEP = 1e-4
 
 
-def error_norms(job: Job, omega: np.ndarray, system: CutSystem, optimum: Optimum) -> dict[str, float | None]:
-    """`state_l2`, `state_h1` and the same for adjoint and control. A bounded control says too little of p."""
-    norms: dict[str, tuple[float, ...]] = {}
-    for name, coefficients, bounds in (
-        ("state", optimum.state, (-math.inf, math.inf)),
-        ("control", optimum.control, job.constant_bounds),
-    ):
-        if getattr(job.exact, name) is not None:
-            key = f"exact.{name}"
-            exact = Data(system.mesh, {key: job.expression(key)}, job.parameter_names)
-            norms[name] = _distance(system, coefficients, bounds, exact, omega)
-    if "control" in norms and not job.problem.bounded:
-        norms["adjoint"] = tuple(job.alpha * norm for norm in norms["control"])
-    return {
-        f"{name}_{kind}": norms[name][index] if name in norms else None
-        for name in ("state", "adjoint", "control")
-        for index, kind in enumerate(("l2", "h1"))
+def error_norms(
+    job: Job, omega: Array, system: CutSystem, state: Array, space: ControlSpace, control: Control
+) -> dict[str, float | None]:
+    """`state_l2`, `state_h1` and the same for adjoint and control. The control's are taken over its place."""
+    norms: dict[str, float | None] = {
+        f"{name}_{kind}": None for name in ("state", "adjoint", "control") for kind in ("l2", "h1")
     }
 
+    def exact(name: str) -> Callable[[Array], Array]:
+        data = Data(system.mesh, {f"exact.{name}": job.expression(f"exact.{name}")}, job.parameter_names)
+        return lambda points: data(points, omega)[0]
 
-def _distance(
-    system: CutSystem, coefficients: np.ndarray, bounds: tuple[float, float], exact: Data, omega: np.ndarray
+    assert job.exact
+    if job.exact.state is not None:
+        squares = np.zeros(2)
+        for at in system.quadrature(Region.DOMAIN, state[None], True):
+            squares += _squared_errors(system, at, at.values[0], exact("state"))
+        norms["state_l2"], norms["state_h1"] = map(math.sqrt, squares)
+    if job.exact.control is not None:
+        boundary, squares = job.control_kind == "boundary", np.zeros(2)
+        for at in system.quadrature(
+            Region.BOUNDARY if boundary else Region.DOMAIN, control.values[None], True
+        ):
+            evaluate = partial(lambda keys, at: system.evaluate(keys, at), at=at)
+            values = space.at(control, at.values[0], evaluate, boundary)
+            if not job.statement.controlled_everywhere:
+                place = evaluate([on_boundary(CONTROL_PLACE) if boundary else CONTROL_PLACE])[0]
+                at = at._replace(weights=at.weights * place)
+            squares += _squared_errors(system, at, values, exact("control"))
+        l2, h1 = map(math.sqrt, squares)
+        # The gradient says nothing on a boundary, and is not known where a bound that is a formula is active.
+        has_gradient = not boundary and all(isinstance(end, float) for end in job.problem.control_bounds)
+        norms |= {"control_l2": l2, "control_h1": h1 if has_gradient else None}
+        if job.statement.controlled_everywhere and not job.problem.bounded:  # else u says too little of p
+            norms |= {"adjoint_l2": job.alpha * l2, "adjoint_h1": job.alpha * h1}
+    return norms
+
+
+def _squared_errors(
+    system: CutSystem, at: PointValues, values: Array, exact: Callable[[Array], Array]
 ) -> tuple[float, float]:
-    """‖e‖ and ‖∇e‖ for e = clip(function) − exact."""
-    l2 = h1 = 0.0
-    step = _STEP * system.mesh.mean_size
-    for points, weights, values, gradients, _ in system.quadrature(Region.DOMAIN, coefficients[None], True):
-        assert gradients is not None
-        clipped = np.clip(values[0], *bounds)
-        l2 += weights @ (clipped - exact(points, omega)[0]) ** 2
-        for gradient, offset in zip(gradients[0], step * np.eye(len(points))[:, :, None], strict=True):
-            slope = (exact(points + offset, omega)[0] - exact(points - offset, omega)[0]) / (2 * step)
-            h1 += weights @ (np.where(clipped == values[0], gradient, 0.0) - slope) ** 2
-    return math.sqrt(l2), math.sqrt(h1)
+    """‖e‖² and ‖∇e‖² for e = values − exact. Where `values` is not the function in `at`, it is constant."""
+    assert at.gradients is not None
+    step, h1 = _STEP * system.mesh.mean_size, 0.0
+    for gradient, offset in zip(at.gradients[0], step * np.eye(len(at.points))[:, :, None], strict=True):
+        slope = (exact(at.points + offset) - exact(at.points - offset)) / (2 * step)
+        h1 += at.weights @ (np.where(values == at.values[0], gradient, 0.0) - slope) ** 2
+    return at.weights @ (values - exact(at.points)) ** 2, h1

@@ -1,97 +1,197 @@
 """The quantities of interest of one solved sample: the built-in ones, and the user's own."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from parqmc.control.problem import Optimum
+from parqmc.control.problem import Observation
 from parqmc.errors import SampleError
 from parqmc.fem.coefficients import Data, describe_point
-from parqmc.fem.problem import NORMALS
-from parqmc.fem.system import CutSystem, Region
+from parqmc.fem.problem import SOLUTION
+from parqmc.fem.system import PointValues, Region
+from parqmc.formula.names import AXES
+from parqmc.formula.program import Program
 from parqmc.job.job import Job
-from parqmc.job.statement.tables import ACTIVE_SHARE
+from parqmc.job.statement.roles import in_order_of_use
 from parqmc.linalg.products import dot, squared_norm
 from parqmc.mesh.mesh import Mesh
+from parqmc.model.point_formulas import PointFormulas
+from parqmc.model.solution import SolvedSample
+from parqmc.model.statement import TARGET, TARGET_PLACE, controlled_boundaries, place_key
 
-# Below this share of ‖y‖², the misfit² from yᵀMy − 2yᵀb + ‖y_d‖² has lost too many digits.
+Array = NDArray[np.float64]
+
+# Below this share of ‖y‖², the misfit² from yᵀOy − 2yᵀb + ‖y_d‖² has lost too many digits.
 _CANCELLED = 1e-6
 OVERFLOW = "the numbers overflow. Choose units in which the data are nearer to 1"
-_SOLUTION = ("state", "control", "adjoint")
 
 
 class Quantities:
     """Evaluates a job's quantities on one mesh."""
 
     def __init__(self, job: Job, mesh: Mesh) -> None:
-        def data(names: list[str], inputs: tuple[str, ...] = ()) -> Data:
-            formulas = {f"quantities.{name}": job.expression(f"quantities.{name}") for name in names}
-            return Data(mesh, formulas, job.parameter_names, _SOLUTION + inputs)
+        self._job, self.points = job, PointFormulas(job)
+        self._integrals: dict[Region, list[str]] = {}
+        self._extremes: dict[Region, list[str]] = {}
+        self._at_points: dict[str, Data] = {}
+        used: set[str] = set()
+        for name, quantity in job.quantities.items():
+            key, region = f"quantities.{name}", Region.BOUNDARY if quantity.on_boundary else Region.DOMAIN
+            if quantity.kind in ("integral", "boundary_integral", "average"):
+                self._integrals.setdefault(region, []).append(name)
+            elif quantity.kind in ("max", "min"):
+                self._extremes.setdefault(region, []).append(name)
+            elif quantity.kind == "point":
+                self._at_points[name] = Data(mesh, {key: job.expression(key)}, job.parameter_names, SOLUTION)
+            if quantity.flux in controlled_boundaries(job):
+                self._integrals.setdefault(Region.BOUNDARY, []).append(name)
+                used.add("control")
+            elif key in job.expressions:
+                used |= job.expressions[key].variables
+        self._used = used.intersection(SOLUTION)
+        self._formulas = {
+            name: Program([job.expression(f"quantities.{name}")], job.parameter_names, job.quantity_names)
+            for name in in_order_of_use(job.statement, job.expressions)
+        }
 
-        self._names, self._alpha = job.quantity_names, job.alpha
-        self._bounds, self._bounded = job.constant_bounds, job.problem.bounded
-        self._target = Data(mesh, {"problem.target": job.expression("problem.target")}, job.parameter_names)
-        self._integrals = [
-            (region, names, data(names, inputs))
-            for region, kind, inputs in (
-                (Region.DOMAIN, "integral", ()),
-                (Region.BOUNDARY, "boundary_integral", NORMALS[: mesh.dimension]),
-            )
-            if (names := [name for name, quantity in job.quantities.items() if quantity.kind == kind])
-        ]
-        self._points = [
-            (name, np.array(quantity.point, float)[:, None], data([name]))
-            for name, quantity in job.quantities.items()
-            if quantity.point is not None
-        ]
-
-    def __call__(self, omega: np.ndarray, system: CutSystem, optimum: Optimum) -> dict[str, float]:
-        state_squared = squared_norm(system.pencil, optimum.state)
-        misfit_squared = state_squared - 2 * dot(optimum.state, system.b) + system.target_squared
-        if misfit_squared < _CANCELLED * state_squared:
-            misfit_squared = self._integrate_misfit(omega, system, optimum.state)
-        values = {"misfit_norm": math.sqrt(misfit_squared), "state_norm": math.sqrt(state_squared)}
-        if self._bounded:
-            _, _, control_squared, values[ACTIVE_SHARE] = system.clipped(optimum.control, *self._bounds)
-        else:
-            control_squared = squared_norm(system.pencil, optimum.control)
-        values["control_norm"] = math.sqrt(control_squared)
-        values["cost"] = (misfit_squared + self._alpha * control_squared) / 2
-        if self._integrals or self._points:
-            values |= self._user_quantities(omega, system, np.array([optimum.state, optimum.control]))
+    def __call__(self, solution: SolvedSample, observation: Observation) -> dict[str, float]:
+        """Raises SampleError."""
+        values = self._built_in(solution, observation)
+        if self._job.quantities:
+            adjoint = solution.adjoint if "adjoint" in self._used else np.zeros(solution.dofs)
+            functions = np.array([solution.state, solution.space.coefficients(solution.control), adjoint])
+            for region, names in self._integrals.items():
+                values |= self._integrate(solution, functions, region, names)
+            for region, names in self._extremes.items():
+                values |= self._find_extremes(solution, functions, region, names)
+            for name in self._at_points:
+                values[name] = self._at_point(solution, functions, name)
+            self._add_fluxes(solution, values)
         if not math.isfinite(sum(values.values())):
             raise SampleError(OVERFLOW)
-        return {name: float(values[name]) for name in self._names}
-
-    def _integrate_misfit(self, omega: np.ndarray, system: CutSystem, state: np.ndarray) -> float:
-        return sum(
-            (chunk.weights * (chunk.values[0] - self._target(chunk.points, omega)[0]) ** 2).sum()
-            for chunk in system.quadrature(Region.DOMAIN, state[None])
-        )
-
-    def _user_quantities(
-        self, omega: np.ndarray, system: CutSystem, coefficients: np.ndarray
-    ) -> dict[str, float]:
-        values: dict[str, float] = {}
-        for region, names, data in self._integrals:
-            totals = np.zeros(len(names))
-            for chunk in system.quadrature(region, coefficients):
-                inputs = self._inputs(chunk.points, chunk.values, chunk.normals)
-                totals += (data(inputs, omega) * chunk.weights).sum(axis=1)
-            values.update(zip(names, totals, strict=True))
-        for name, point, data in self._points:
-            at_point = system.at_points(point, coefficients)
-            if np.isnan(at_point).any():
+        for name, program in self._formulas.items():
+            known = np.array([[values.get(each, 0.0)] for each in self._job.quantity_names])
+            values[name] = program(known, solution.omega)[0, 0]
+            if not math.isfinite(values[name]):
                 raise SampleError(
-                    f"quantities.{name}.point, {describe_point(point[:, 0])}, lies outside the domain. "
-                    "Choose a point that is inside for all values of the parameters"
+                    f"quantities.{name}.formula is not finite. Look for a division by zero, or a root or "
+                    "logarithm of a negative number, and guard it with where(), max() or abs()"
                 )
-            values[name] = data(self._inputs(point, at_point), omega)[0, 0]
+        return {name: float(values[name]) for name in self._job.quantity_names}
+
+    def _built_in(self, solution: SolvedSample, observation: Observation) -> dict[str, float]:
+        pencil, state = solution.system.pencil, solution.state
+        observed = state_squared = squared_norm(pencil, state)
+        if observation.mass is not pencil.M:
+            observed = squared_norm(pencil._replace(M=observation.mass), state)
+        misfit_squared = observed - 2 * dot(state, observation.load) + observation.target_squared
+        if misfit_squared < _CANCELLED * observed:
+            misfit_squared = self._integrate_misfit(solution)
+        values = solution.space.figures(solution.control)
+        return values | {
+            "misfit_norm": math.sqrt(misfit_squared),
+            "state_norm": math.sqrt(state_squared),
+            "control_norm": math.sqrt(values["control_squared"]),
+            "cost": (misfit_squared + self._job.alpha * values["control_squared"]) / 2,
+        }
+
+    def _integrate_misfit(self, solution: SolvedSample) -> float:
+        system, total = solution.system, 0.0
+        region = Region.BOUNDARY if self._job.problem.target_boundary else Region.DOMAIN
+        for at in system.quadrature(region, solution.state[None]):
+            target, place = _engine_evaluate(self._job, solution, [TARGET, TARGET_PLACE], at)
+            total += (at.weights * place * (at.values[0] - target) ** 2).sum()
+        return total
+
+    def _evaluate(self, solution: SolvedSample, keys: Sequence[str], at: PointValues) -> Array:
+        """Formulas at points that have the values of the state, the control's function and the adjoint."""
+        system, values = solution.system, at.values
+        if "control" in self._used:
+            control = solution.space.at(
+                solution.control, values[1], lambda keys: system.evaluate(keys, at), at.normals is not None
+            )
+            values = np.array([values[0], control, values[2]])
+        return _engine_evaluate(self._job, solution, keys, at, values)
+
+    def _integrate(
+        self, solution: SolvedSample, functions: Array, region: Region, names: list[str]
+    ) -> dict[str, float]:
+        averages = [name for name in names if self._job.quantities[name].kind == "average"]
+        keys = [f"quantities.{name}" for name in names] + [place_key("quantities", name) for name in averages]
+        totals = np.zeros(len(keys))
+        for at in solution.system.quadrature(region, functions):
+            totals += (self._evaluate(solution, keys, at) * at.weights).sum(axis=1)
+        values = dict(zip(names, totals.tolist(), strict=False))
+        for name, size in zip(averages, totals[len(names) :], strict=True):
+            if size <= 0:
+                raise _empty_place(name)
+            values[name] /= size
         return values
 
-    def _inputs(
-        self, points: np.ndarray, values: np.ndarray, normals: np.ndarray | None = None
-    ) -> np.ndarray:
-        state, control = values
-        rows = [points, state, np.clip(control, *self._bounds), -self._alpha * control]
-        return np.vstack(rows if normals is None else [*rows, normals])
+    def _find_extremes(
+        self, solution: SolvedSample, functions: Array, region: Region, names: list[str]
+    ) -> dict[str, float]:
+        keys = [f"quantities.{name}" for name in names] + [place_key("quantities", name) for name in names]
+        signs = np.array([1.0 if self._job.quantities[name].kind == "max" else -1.0 for name in names])
+        peaks = np.full(len(names), -np.inf)
+        for at in self._candidates(solution, functions, region):
+            values, places = np.split(self._evaluate(solution, keys, at), 2)
+            peaks = np.maximum(
+                peaks, (signs[:, None] * values).max(axis=1, where=places != 0, initial=-np.inf)
+            )
+        for name, peak in zip(names, peaks, strict=True):
+            if peak == -np.inf:
+                raise _empty_place(name)
+        return dict(zip(names, signs * peaks + 0.0, strict=True))
+
+    def _candidates(self, solution: SolvedSample, functions: Array, region: Region) -> Iterator[PointValues]:
+        """A linear function peaks at a corner. One of higher degree may peak between them."""
+        yield from solution.system.corners(region, functions)
+        if self._job.discretization.order > 1:
+            yield from solution.system.quadrature(region, functions)
+
+    def _at_point(self, solution: SolvedSample, functions: Array, name: str) -> float:
+        keys = [f"quantities.{name}.point.{axis}" for axis in AXES[: self._job.dimension]]
+        point = self.points.of_parameters(keys, solution.omega)[:, None]
+        values = solution.system.at_points(point, functions) if np.isfinite(point).all() else point * np.nan
+        if np.isnan(values).any():
+            raise SampleError(
+                f"quantities.{name}.point, {describe_point(point[:, 0])}, lies outside the domain. "
+                "Choose a point that is inside for all values of the parameters, or one that moves with them"
+            )
+        state, adjoint, control = solution.fields(point, values[[0, 2, 1]])
+        return self._at_points[name](np.vstack([point, state, control, adjoint]), solution.omega)[0, 0]
+
+    def _add_fluxes(self, solution: SolvedSample, values: dict[str, float]) -> None:
+        """`values` already has what a control lets in."""
+        boundaries = {name: each.flux for name, each in self._job.quantities.items() if each.flux is not None}
+        if boundaries:
+            fluxes = dict(zip(self._job.boundaries, solution.system.fluxes(solution.state)[1:], strict=False))
+            for name, boundary in boundaries.items():
+                values[name] = values.get(name, 0.0) + fluxes.get(boundary, 0.0)
+
+
+def _empty_place(name: str) -> SampleError:
+    return SampleError(
+        f"quantities.{name} has no value: its place misses the part, or is too small for the mesh. "
+        "Move it, or use a finer mesh"
+    )
+
+
+def _engine_evaluate(
+    job: Job, solution: SolvedSample, keys: Sequence[str], at: PointValues, values: Array | None = None
+) -> Array:
+    # Until the engines have `evaluate`.
+    if hasattr(solution.system, "evaluate"):
+        return solution.system.evaluate(keys, at, values)
+    from parqmc.model.statement import problem_of
+
+    problem, normals = problem_of(job), () if at.normals is None else ("nx", "ny", "nz")[: job.dimension]
+    known = {**problem.integrands, **problem.boundary_integrands}
+    data = Data(
+        solution.system.mesh, {key: known[key] for key in keys}, job.parameter_names, SOLUTION + normals
+    )
+    rows = [at.points, np.zeros((3, len(at.weights))) if values is None else values]
+    return data(np.vstack(rows if at.normals is None else [*rows, at.normals]), solution.omega)

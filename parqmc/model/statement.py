@@ -5,7 +5,9 @@ further integrands, so that the engine cuts along their edges too.
 """
 
 import itertools
+import math
 from collections.abc import Mapping
+from typing import Any
 
 from parqmc.fem.boundary import with_tolerance
 from parqmc.fem.problem import Problem
@@ -19,8 +21,10 @@ CONTROL_PLACE = "the control's place"
 BOUNDS = ("problem.control_bounds (low)", "problem.control_bounds (high)")
 TARGET, TARGET_SQUARED, TARGET_PLACE = "problem.target", "problem.target²", "the target's place"
 SHARED_PLACE, SHARED_DIFFUSION = "the place of both control and target", "the diffusion there"
+CROSSED_BOUNDS = "problem.control_bounds (low above high)"
 OVERLAP = "the overlap of actuators"
 
+CutSystem = Any  # until the engines have their new methods
 Formulas = dict[str, Expression]
 _ONE, _ZERO = number(1), number(0)
 
@@ -49,8 +53,7 @@ def problem_of(job: Job) -> Problem:
     integrands = _Integrands(job, claims, data["diffusion"])
     for name, claim in _claims(materials).items():
         integrands.on_part[place_key("materials", name)] = claim
-    natural = [job.control.boundary, job.problem.target_boundary]
-    natural += [actuator.boundary for actuator in job.actuators.values()]
+    natural = {job.problem.target_boundary, *controlled_boundaries(job)}
     return Problem(
         parameters=job.parameter_names,
         level_set=job.expression("geometry.level_set"),
@@ -104,6 +107,18 @@ def control_formulas(job: Job, claims: Mapping[str, Expression], boundary: bool)
     return {on_boundary(key): formula for key, formula in formulas.items()} if boundary else formulas
 
 
+def controlled_boundaries(job: Job) -> set[str]:
+    """The names of the boundaries whose flux the control adds to."""
+    names = (job.control.boundary, *(actuator.boundary for actuator in job.actuators.values()))
+    return {name for name in names if name is not None}
+
+
+def can_cross(job: Job) -> bool:
+    """Whether the control's bounds are such that the low one might lie above the high one somewhere."""
+    low, high = job.problem.control_bounds
+    return low != -math.inf and high != math.inf and not (isinstance(low, float) and isinstance(high, float))
+
+
 def overlapping_pairs(job: Job) -> list[tuple[str, str]]:
     """The pairs of actuators that might overlap: both in the part, or both on the same boundary."""
     pairs = itertools.combinations(job.actuators, 2)
@@ -118,12 +133,20 @@ class _Integrands:
         self.on_part = control_formulas(job, claims, boundary=False)
         self.on_boundary = control_formulas(job, claims, boundary=True)
         self.on_boundary |= {place_key("boundaries", name): claim for name, claim in claims.items()}
+        self._add_crossed_bounds()
         self._add_actuator_products()
         self._add_target(diffusion)
         self._add_quantities()
 
     def _table(self, boundary: object) -> Formulas:
         return self.on_boundary if boundary else self.on_part
+
+    def _add_crossed_bounds(self) -> None:
+        job, boundary = self._job, self._job.control.boundary
+        low, high = (job.expression(f"problem.control_bounds.{end}") for end in ("low", "high"))
+        if can_cross(job):
+            place = self._claims[boundary] if boundary else region(job, "control.inside")
+            self._table(boundary)[CROSSED_BOUNDS] = _within(place, apply("lt", high, low))
 
     def _add_actuator_products(self) -> None:
         job = self._job
@@ -160,10 +183,7 @@ class _Integrands:
             key = f"quantities.{name}"
             if quantity.flux is not None:
                 # The engine knows the flux of the equation's data. A control on that boundary adds its own.
-                if quantity.flux in (
-                    job.control.boundary,
-                    *(each.boundary for each in job.actuators.values()),
-                ):
+                if quantity.flux in controlled_boundaries(job):
                     self.on_boundary[key] = _within(self._claims[quantity.flux], variable("control"))
             elif quantity.kind not in ("point", "formula"):
                 place = region(job, f"{key}.inside")

@@ -87,20 +87,15 @@ def _orders(coarse: Figures, fine: Figures, halvings: int) -> Figures:
 def _distances(coarse: SolvedSample, fine: SolvedSample) -> Figures:
     """The norms of their difference, over the part of the coarse domain that the fine active cells cover."""
     step = _DIFFERENCE * fine.system.mesh.mean_size
-    of_coarse, of_fine = (np.array([each.state, each.adjoint]) for each in (coarse, fine))
+    of_coarse, of_fine = coarse.coefficients, fine.coefficients
     squares = np.zeros((len(KINDS), len(FIELDS)))
     for points, weights, values, gradients, _ in coarse.system.quadrature(Region.DOMAIN, of_coarse, True):
         assert gradients is not None
-        gaps = _with_control(coarse, values) - _with_control(fine, fine.system.at_points(points, of_fine))
+        gaps = coarse.fields(points, values) - fine.fields(points, fine.system.at_points(points, of_fine))
         squares[0] += np.nansum(weights * gaps**2, axis=1)
         # A system gives gradients only at its own points, and a bounded control has none: step instead.
         for axis, offset in enumerate(step * np.eye(len(points))[:, :, None]):
-            ahead = _with_control(coarse, values + step * gradients[:, axis])
-            ahead -= _with_control(fine, fine.system.at_points(points + offset, of_fine))
+            ahead = coarse.fields(points, values + step * gradients[:, axis])
+            ahead -= fine.fields(points, fine.system.at_points(points + offset, of_fine))
             squares[1] += np.nansum(weights * ((ahead - gaps) / step) ** 2, axis=1)
     return dict(zip(NORMS, np.sqrt(squares).ravel().tolist(), strict=True))
-
-
-def _with_control(solution: SolvedSample, values: np.ndarray) -> np.ndarray:
-    """y, p and u, from y and p."""
-    return np.vstack([values, solution.control_of(values[1])])

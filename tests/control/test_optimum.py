@@ -6,7 +6,7 @@ import pytest
 from parqmc.control.descent import ReducedCost
 from parqmc.errors import SampleError
 from parqmc.linalg.settings import SolverSettings
-from parqmc.model.control_model import ControlModel, control_problem
+from parqmc.model.control_model import ControlModel
 from tests.fem.problems import model_of, solution_of
 
 DATA = {"problem.source": "1 + x*y", "problem.target": "x^2 - y", "problem.dirichlet": "x - y^2"}
@@ -40,7 +40,9 @@ def test_nested_descent_starts_nearer_than_plain_descent():
 def test_taylor_remainders_of_the_gradient_fall_at_order_two():
     model = model_of(2, DATA)
     system = model.assemble(np.empty(0))
-    reduced = ReducedCost(control_problem(model.job, system), SolverSettings(tolerance=1e-13))
+    reduced = ReducedCost(
+        model.optimality_system(model.job.medians).control_problem(), SolverSettings(tolerance=1e-13)
+    )
     K, M = system.K.toarray(), system.M.toarray()
 
     def cost(control):
@@ -95,7 +97,7 @@ def test_a_bounded_optimum_satisfies_its_equations(method, alpha, bounds):
     changes = {"problem.alpha": alpha, "problem.control_bounds": bounds, "solver.method": method}
     solution = solution_of(2, DATA, {"mesh.cells": [20, 18]}, changes)
     system, control = solution.system, -solution.adjoint / alpha
-    clipped = system.clipped(control, *solution.bounds)
+    clipped = system.clipped(control, *solution.job.problem.control_bounds)
     assert 0 < solution.quantities["active_share"] == clipped.active_share <= 1
     assert system.K @ solution.state == pytest.approx(system.d + clipped.load, abs=1e-6)
     assert system.K @ solution.adjoint == pytest.approx(system.M @ solution.state - system.b, abs=1e-7)

@@ -41,8 +41,9 @@ class Slice(NamedTuple):
 
 def fields_on(solution: "SolvedSample", domain: ClippedMesh) -> np.ndarray:
     """State, adjoint and control (3, points). The control is cut off at its bounds after interpolation."""
-    state, adjoint = (domain.interpolation @ solution.at_vertices()[:2].T).T
-    return np.array([state, adjoint, solution.control_of(adjoint)])
+    values = (domain.interpolation @ solution.system.at_vertices(solution.coefficients).T).T
+    points = (domain.interpolation @ solution.system.mesh.points.T).T
+    return solution.fields(points, values)
 
 
 def slices_of(mesh: Mesh, fields: np.ndarray, planes: Sequence[Plane] = ()) -> list[Slice]:

@@ -1,0 +1,202 @@
+"""One sample's optimality system: its state equation, its control space and what is observed."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parqmc.control import actuators
+from parqmc.control.optimum import find_optimum
+from parqmc.control.problem import ControlProblem, Coupling, Observation, Optimum
+from parqmc.control.state import StateSolver
+from parqmc.errors import SampleError
+from parqmc.fem.coefficients import describe_point
+from parqmc.job.job import Job
+from parqmc.linalg.products import dot, times
+from parqmc.linalg.settings import SolverSettings
+from parqmc.linalg.sparse import to_scipy
+from parqmc.model import statement
+from parqmc.model.control_spaces import ActuatorSpace, Control, ControlSpace, FieldSpace
+from parqmc.model.quantities import OVERFLOW, Quantities
+from parqmc.model.solution import SolvedSample
+from parqmc.model.statement import CutSystem
+
+Array = NDArray[np.float64]
+
+# A misfit below this share of ‖y‖ would show the solver's error, so the sample is solved again to rounding.
+_SMALL_MISFIT = 1e-3
+_TIGHTEST_TOLERANCE = 1e-14
+
+
+class OptimalitySystem:
+    """Valid until its engine assembles the next sample. Its methods raise SampleError."""
+
+    def __init__(
+        self, job: Job, omega: Array, system: CutSystem, settings: SolverSettings, quantities: Quantities
+    ) -> None:
+        self.job, self.omega, self.system = job, omega, system
+        self._settings, self._quantities = settings, quantities
+        self.observation = _observation(job, system)
+        if not self.observation.target_squared + dot(system.d, system.d) < np.inf:
+            raise SampleError(OVERFLOW)
+        self.space: ControlSpace = (
+            FieldSpace(job, system)
+            if job.control_kind in ("distributed", "boundary")
+            else ActuatorSpace(job, system, quantities.points.actuator_bounds(omega))
+        )
+
+    def optimise(self) -> SolvedSample:
+        """The sample under the control that is best for it."""
+        solution = self._optimise()
+        misfit = solution.quantities.get("misfit_norm", math.inf)
+        if misfit < _SMALL_MISFIT * math.sqrt(self.observation.target_squared):
+            tightest = replace(self._settings, tolerance=_TIGHTEST_TOLERANCE)
+            return OptimalitySystem(self.job, self.omega, self.system, tightest, self._quantities)._optimise()
+        return solution
+
+    def apply(self, control: Array, clip: bool = False) -> SolvedSample:
+        """The sample under given settings, or under the field with given coefficients.
+
+        The bounds are the caller's affair, unless `clip` asks to clip a field to them point by point.
+        """
+        given = Control(np.asarray(control, float), clip and self.job.problem.bounded)
+        if isinstance(self.space, FieldSpace):
+            state = self.solve([self.system.d + self.space.load(given)])[0]
+        else:
+            state = self._responses[0].copy()
+            for setting, response in zip(given.values, self._responses[1:], strict=True):
+                state += setting * response  # BLAS would make the bits depend on its threads
+        solver = self._state_solver
+        return self._solution(Optimum(state, given.values, solver.iterations, 0, solver.retried), given)
+
+    def quadratic(self) -> actuators.Quadratic:
+        """The cost as a function of the actuators' settings."""
+        assert isinstance(self.space, ActuatorSpace)
+        effort = self.job.alpha * self.space.gram
+        return actuators.cost_quadratic(self.system.pencil, self.observation, self._responses, effort)
+
+    def solve(self, loads: list[Array] | Array) -> Array:
+        """K⁻¹·load for each of the loads (k, dofs)."""
+        return self._state_solver.solve(loads)
+
+    def adjoint(self, state: Array) -> Array:
+        """The p of K p = O y − b: how the misfit's half square changes with a source at each place."""
+        return self.solve([times(self.system.pencil, self.observation.mass, state) - self.observation.load])[
+            0
+        ]
+
+    def gradient(self, solution: SolvedSample) -> Array:
+        """The cost's derivatives by the settings, or by the coefficients of an unclipped field."""
+        control = solution.control
+        if isinstance(self.space, FieldSpace):
+            return self.job.alpha * self.space.load(control) + self.space.load(Control(solution.adjoint))
+        by_state = [dot(load, solution.adjoint) for load in self.space.loads]
+        return self.job.alpha * self.space.gram @ control.values + by_state
+
+    def control_problem(self) -> ControlProblem:
+        """The equations of the best field."""
+        job, system, space = self.job, self.system, self.space
+        assert isinstance(space, FieldSpace)
+        everywhere = job.statement.controlled_everywhere and job.statement.observed_everywhere
+        return ControlProblem(
+            system.pencil,
+            system.hierarchy,
+            system.d,
+            self.observation.load,
+            job.alpha,
+            space.clipped if job.problem.bounded else None,
+            None if everywhere else self._coupling(space.mass),
+        )
+
+    def _optimise(self) -> SolvedSample:
+        if isinstance(self.space, FieldSpace):
+            optimum = find_optimum(self.control_problem(), self._settings)
+            control = Control(optimum.control, self.job.problem.bounded)
+            return self._solution(optimum, control, adjoint=-self.job.alpha * optimum.control)
+        if not self.job.actuators:
+            return self.apply(np.empty(0))
+        quadratic = self.quadratic()
+        if not np.isfinite(quadratic.H).all():
+            raise SampleError(OVERFLOW)
+        if not actuators.is_determined(quadratic):
+            raise SampleError(
+                "no one set of settings is best, since some actuators together do to the target just what "
+                "others do, or one does nothing to it. Remove one of them, or raise problem.alpha"
+            )
+        return self.apply(actuators.minimise(quadratic, *self.space.bounds))
+
+    def _solution(self, optimum: Optimum, control: Control, adjoint: Array | None = None) -> SolvedSample:
+        def find_adjoint() -> Array:
+            return self.adjoint(optimum.state) if adjoint is None else adjoint
+
+        points = self._quantities.points
+        solution = SolvedSample(
+            self.job, self.omega, self.system, optimum, self.space, control, find_adjoint, points
+        )
+        solution.quantities.update(self._quantities(solution, self.observation))
+        return solution
+
+    @cached_property
+    def _state_solver(self) -> StateSolver:
+        if hasattr(self.system, "floating_point") and (point := self.system.floating_point()) is not None:
+            raise SampleError(_nothing_fixes(point))
+        return StateSolver(self.system.pencil, self.system.hierarchy, self._settings)
+
+    @cached_property
+    def _responses(self) -> Array:
+        """The state with all actuators off, and then what a setting of 1 on each adds to it."""
+        assert isinstance(self.space, ActuatorSpace)
+        return self.solve([self.system.d, *self.space.loads])
+
+    def _coupling(self, control: Array) -> Coupling:
+        job, system, observed = self.job, self.system, self.observation.mass
+        balance = 1.0
+        if job.statement.observed_everywhere:
+            shared = control
+        elif job.statement.controlled_everywhere:
+            shared = observed
+        else:
+            shared = system.mass(statement.SHARED_PLACE)
+        if (job.control_kind == "boundary") != (job.problem.target_boundary is not None):
+            depth = self._layer_depth()
+            shared = math.sqrt(depth) * shared
+            balance = depth ** (0.5 if job.control_kind == "boundary" else -0.5)
+        if (point := system.floating_point()) is not None:
+            self._require_held(control, point)
+            shared = (balance * control + observed / balance) / 2  # K alone is singular
+        return Coupling(control, observed, shared, balance)
+
+    def _layer_depth(self) -> float:
+        """How deep into the part a boundary and a region interact: δ with δ³ = α·diffusion².
+
+        Within that layer a mass matrix of the part is about δ times that of the boundary.
+        """
+        area, conductance = self.system.integral([statement.SHARED_PLACE, statement.SHARED_DIFFUSION])
+        extent = min(high - low for low, high in self.job.geometry.box)
+        return min((self.job.alpha * (conductance / area) ** 2) ** (1 / 3), extent) if area > 0 else extent
+
+    def _require_held(self, control: Array, point: Array) -> None:
+        """Where no boundary fixes the state the optimum still does, if each piece has control and target."""
+        from scipy.sparse.csgraph import connected_components
+
+        count, piece = connected_components(self.system.K != 0, directed=False)
+        for mass in (control, self.observation.mass):
+            if not np.bincount(piece, to_scipy(self.system.pencil, mass).diagonal(), count).all():
+                raise SampleError(_nothing_fixes(point))
+
+
+def _observation(job: Job, system: CutSystem) -> Observation:
+    if job.statement.observed_everywhere:
+        return Observation(system.pencil.M, system.b, system.target_squared)
+    mass, load = system.mass(statement.TARGET_PLACE), system.load([statement.TARGET])[0]
+    return Observation(mass, load, float(system.integral([statement.TARGET_SQUARED])[0]))
+
+
+def _nothing_fixes(point: Array) -> str:
+    return (
+        f"nothing fixes the level of the state on the piece of the part at {describe_point(point)}: all of "
+        "its boundary is insulated or has a given flux. Give some of it dirichlet or transfer, "
+        "or add a reaction"
+    )
