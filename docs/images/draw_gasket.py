@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from parqmc.report.plots.slices import fields_on, sections_of
 from PIL import Image
 
 from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 from parqmc.report.plots import painting
 from parqmc.report.plots.shapes import Shapes, draw_outlines
-from parqmc.report.plots.slices import fields_on, sections_of
 from parqmc.report.plots.solution import draw_cells
 from parqmc.report.plots.style import new_figure, styled
 from parqmc.sampling.points.sampler import Sampler

@@ -17,6 +17,7 @@ from parqmc.store.compatibility import installed_versions
 from parqmc.store.results import Results
 from parqmc.text.durations import format_duration
 
+_MOST_LABELS = 6
 _FILTERS = (
     format_duration,
     *(digits.format_rough, digits.format_error, digits.format_interval, digits.with_error),
@@ -67,6 +68,8 @@ def _render(results: Results, statistics: dict[str, Any]) -> str:
     ordered = leading + [name for name in results.quantity_names if name not in leading]
     sobol = {name: found["sobol"] for name, found in statistics["quantities"].items()}
     main_causes = {name: tables.main_causes(sobol[name], groups) for name in leading}
+    ranked = sorted((row for rows in main_causes.values() for row in rows), key=lambda row: -row.first_order)
+    causes = {row.label: groups.get(row.label, (row.label,)) for row in ranked}
     return environment.get_template("page.html").render(
         results=results,
         summary=summary,
@@ -82,7 +85,7 @@ def _render(results: Results, statistics: dict[str, Any]) -> str:
         meanings={} if own_model else subjects.BUILT_IN_MEANINGS,
         main_causes=main_causes,
         sobol_rows={name: tables.sobol_rows(indices) for name, indices in sobol.items()},
-        pictures=draw_pictures(results, statistics, ordered),
+        pictures=draw_pictures(results, statistics, ordered, dict(list(causes.items())[:_MOST_LABELS])),
         most_quantities=MOST_QUANTITIES,
         failures=tables.failure_rows(results),
         solver=tables.solver_rows(results),

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -47,8 +47,16 @@ class Pictures:
     reasons: dict[str, str] = field(default_factory=dict)
 
 
-def draw_pictures(results: Results, statistics: dict[str, Any], quantities: Sequence[str]) -> Pictures:
-    """All of the page's pictures. `quantities` come in the order of their importance."""
+def draw_pictures(
+    results: Results,
+    statistics: dict[str, Any],
+    quantities: Sequence[str],
+    causes: Mapping[str, Sequence[str]],
+) -> Pictures:
+    """All of the page's pictures. `quantities` come in the order of their importance.
+
+    `causes` are the parameters that matter most, by label. Those with a place on the part are pointed out.
+    """
     pictures, samples = Pictures(), usable_samples(results)
     names, units = quantities[:MOST_QUANTITIES], units_of(results.summary)
     for name in names:
@@ -74,8 +82,8 @@ def draw_pictures(results: Results, statistics: dict[str, Any], quantities: Sequ
             pictures.scatter[name] += _embed(f"{name} against {parameter}", figure)
     if isinstance(results.job, Job):
         try:
-            first, *pictures.shapes = _shapes(results, results.job, samples)
-            pictures.part = [first]
+            omegas = samples.omega if len(samples.omega) else results.levels[0].omega
+            pictures.part, pictures.shapes = _shapes(results.job, omegas, causes)
         except InputError:
             pictures.reasons["shapes"] = "The level set needs a Python function, and those are never stored."
     if results.fields is not None:
@@ -95,15 +103,19 @@ def _plotted_parameters(results: Results, sobol: dict[str, Any] | None, quantiti
     return np.argsort(-totals, kind="stable")[: _MOST_SCATTERS // MOST_QUANTITIES].tolist()
 
 
-def _shapes(results: Results, job: Job, samples: Samples) -> list[Picture]:
-    from parqmc.report.plots.shapes import separate_shape_figures
+def _shapes(
+    job: Job, omegas: np.ndarray, causes: Mapping[str, Sequence[str]]
+) -> tuple[list[Picture], list[Picture]]:
+    """The part for the first screen, and the pictures of how it varies."""
+    from parqmc.report.plots.shapes import Shapes, part_figure, variation_figures
 
-    random = job.expression("geometry.level_set").variables.intersection(job.parameter_names)
-    omegas = samples.omega if len(samples.omega) else results.levels[0].omega
-    description = "The shapes of the first samples" if random else "The shape, the same in every sample"
-    if not (random and len(omegas)):
-        description, omegas = "The shape at the medians" if random else description, job.medians[None]
-    return [each for figure in separate_shape_figures(job, omegas) for each in _embed(description, figure)]
+    shapes = Shapes(job, omegas)
+    features = shapes.features(causes)
+    caption = "The part at the parameters' medians." if shapes.random else "The part."
+    if features:
+        caption += " Labels mark the tolerances that matter most."
+    varied = [each for figure in variation_figures(shapes, features) for each in _embed("Shapes", figure)]
+    return _embed(caption, part_figure(shapes, features)), varied
 
 
 def _fields(results: Results, fields: FieldStatistics, samples: Samples) -> list[Picture]:
@@ -111,7 +123,9 @@ def _fields(results: Results, fields: FieldStatistics, samples: Samples) -> list
     from parqmc.report.plots.fields import field_figures
 
     mesh = field_mesh(results)
-    figures = field_figures(mesh, fields, union_of_shapes(results, mesh, samples.omega[:_SHAPES_IN_UNION]))
+    union = union_of_shapes(results, mesh, samples.omega[:_SHAPES_IN_UNION])
+    controlled = isinstance(results.job, Job) and results.job.control_kind != "none"
+    figures = field_figures(mesh, fields, union, controlled)
     return [picture for title, figure in figures for picture in _embed(title, figure)]
 
 

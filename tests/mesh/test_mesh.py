@@ -58,7 +58,7 @@ def test_every_point_is_located_in_a_strongly_graded_mesh(dimension):
 def test_a_plane_cuts_off_a_corner_of_the_right_volume(mesh):
     reach = np.array([2.9, 0.8, 1.7])[: mesh.dimension]
     phi = (1 / reach) @ (mesh.points - mesh.box[:, :1]) - 1
-    points, cells, interpolation = clip_mesh(mesh, phi)
+    points, cells, *_, interpolation = clip_mesh(mesh, phi)
     assert volumes(points, cells).sum() == pytest.approx(reach.prod() / math.factorial(mesh.dimension))
     assert (interpolation @ phi).max() == pytest.approx(0, abs=1e-14)
 

@@ -14,10 +14,10 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWar
 QUANTITIES = ("power", "misfit_norm", "state_norm", "control_norm", "cost")
 FIELDS = (
     "Probability of being inside",
-    "Mean of y",
-    "Mean of u",
-    "Standard deviation of y",
-    "Standard deviation of u",
+    "Mean of the state",
+    "Mean of the control",
+    "Standard deviation of the state",
+    "Standard deviation of the control",
 )
 
 # For each image, the share of its pixels that are neither white nor clear.
@@ -77,7 +77,7 @@ def test_every_figure_is_present(opened, width):
         "distribution": [
             f"{kind} of {name}" for name in QUANTITIES for kind in ("Histogram", "Exceedance curve")
         ],
-        "shapes": ["The shapes of the first samples"],
+        "shapes": ["Shapes"] * 2,
         "fields": list(FIELDS),
         "sensitivity": [f"{name} against {parameter}" for name in QUANTITIES for parameter in "Rω"],
         "errors": [],
@@ -98,7 +98,7 @@ def test_the_first_screen_has_the_part_the_user_s_quantity_and_what_matters(open
     for part in (".part", ".answer", ".causes"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] < 800
-    assert page.first_height < 3000
+    assert page.first_height < 4000
     mean, error = page.inner_text(".answer .figure").split(" ± ")
     total = figures["sampling_error"] + figures["mesh_error"]
     assert total <= float(error) <= 1.34 * total

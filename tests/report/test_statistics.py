@@ -76,7 +76,7 @@ def test_a_probability_is_printed_and_put_on_the_page(cli, campaign, tmp_path):
     ).stdout.splitlines()
     assert sentence.startswith("P(value > 2) = 0.0") and "(95 % interval 0.0" in sentence
     assert path == str(tmp_path / "report.html")
-    assert '<tr class="asked"><th>2</th>' in (tmp_path / "report.html").read_text()
+    assert '<tr class="asked"><th>above 2</th>' in (tmp_path / "report.html").read_text()
 
 
 def test_samples_of_an_unfinished_round_are_left_out(campaign):
@@ -129,6 +129,6 @@ def test_a_netgen_campaign_is_reported_where_ngsolve_is_absent(small_job, execut
     command = sys.executable, "-c", f"{hidden}; from parqmc.cli.main import main; main()"
     execute(*command, "report", ".", cwd=tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert "The shapes of the first samples" in page and "field statistics cannot be drawn here" in page
+    assert "outlines of the first samples" in page and "field statistics cannot be drawn here" in page
     assert "ngsolve" in execute(*command, "export", ".", cwd=tmp_path, status=2).stderr
     assert (tmp_path / "samples.csv").exists()

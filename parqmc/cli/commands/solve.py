@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from parqmc.job.job import Job
     from parqmc.model.control_model import ControlModel
     from parqmc.model.solution import SolvedSample
+    from parqmc.report.part.slices import Plane
 
 _MOST_DOFS_TO_REPEAT = 100_000
 _PARAMETERS_SHOWN = 6
@@ -35,14 +36,16 @@ def command(
     level: Annotated[int, _option(metavar="L", help="Halve the job's mesh size this many times.")] = 0,
     overrides: SetOption = None,
     plot: Annotated[
-        Path | None, _option(metavar="FILE", help="Draw the cells, y, p and u, as .png, .svg or .pdf.")
+        Path | None,
+        _option(metavar="FILE", help="Draw the mesh, the state and the control, as .png, .svg or .pdf."),
     ] = None,
     slices: Annotated[
         list[str] | None,
         _option("--slice", metavar="AXIS=VALUE", help="In 3D, draw this plane. May be repeated."),
     ] = None,
     vtk: Annotated[
-        Path | None, _option(metavar="FILE", help="Write y, p and u for ParaView, as .vtu or .vtk.")
+        Path | None,
+        _option(metavar="FILE", help="Write the part and its fields for ParaView, as .vtu or .vtk."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -84,11 +87,17 @@ def command(
         print_json(figures)
 
 
-def _read_planes(job: Job, texts: list[str] | None, plot: Path | None) -> list[tuple[int, float]]:
+def _read_planes(job: Job, texts: list[str] | None, plot: Path | None) -> list[Plane]:
     if texts and (job.dimension == 2 or not plot):
         cure = "This job is 2D: leave it out." if job.dimension == 2 else "Add --plot FILE."
         raise InputError(f"--slice chooses the planes in the picture of a 3D job. {cure}")
-    planes = [("xyz".index(axis), at) for axis, at in read_assignments("--slice", texts, list("xyz"), "axes")]
+    if not texts:
+        return []
+    from parqmc.report.part.slices import Plane
+
+    planes = [
+        Plane("xyz".index(axis), at) for axis, at in read_assignments("--slice", texts, list("xyz"), "axes")
+    ]
     for axis, position in planes:
         low, high = job.geometry.box[axis]
         if not low <= position <= high:

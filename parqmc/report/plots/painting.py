@@ -1,4 +1,4 @@
-"""Drawing functions and lines on a section of the mesh."""
+"""Drawing functions and lines on a 2D part, or on a slice of a 3D one."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,18 +8,17 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize, to_rgba
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
-from matplotlib.tri import Triangulation
 
 from parqmc.fem.cut.clipping import ClippedMesh
-from parqmc.mesh.mesh import Mesh
-from parqmc.mesh.refinement import refine
-from parqmc.report.plots.slices import Slice, outline, zero_set
-from parqmc.report.plots.style import INK
+from parqmc.report.part.raster import Raster, edges_of, rasterize
+from parqmc.report.plots.style import FAINT, INK, MUTED
 
-_FLATTEST, _TALLEST = 0.28, 1.3
-_FEWEST_TRIANGLES = 3000
+PIXELS = 1000
+"""Along the longer side of a panel."""
+_FLATTEST, _TALLEST = 0.2, 1.3
 
 
 class Scale(NamedTuple):
@@ -36,6 +35,7 @@ class Scale(NamedTuple):
 
 def scale_of(values: np.ndarray) -> Scale:
     """Red above zero and blue below it, equally strong, if both occur; else one hue over the range."""
+    values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     reach = max(-low, high)
     # A boundary value of 0 is met only weakly, so a function of one sign overshoots a little.
@@ -47,40 +47,66 @@ def scale_of(values: np.ndarray) -> Scale:
     return Scale(ListedColormap(colormaps["RdBu_r"](half)), low, high)
 
 
-def paint(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> None:
-    """Colour the domain by the values at its points, with isolines and its outline."""
-    if not len(domain.cells):
-        axes.text(0.5, 0.5, "misses the domain", transform=axes.transAxes, ha="center", va="center")
+def paint(axes: Axes, part: ClippedMesh, values: np.ndarray, scale: Scale, pixels: int = PIXELS) -> None:
+    """Colour a 2D part by the values at its points, or at its cells' corners, with isolines and its outline.
+
+    Cells whose values are NaN are grey.
+    """
+    if not len(part.cells):
+        say_empty(axes)
         return
-    _shade(axes, domain, values, scale)
-    # Matplotlib's own contours follow neighbouring triangles, and lose their way among slivers.
-    mesh = Mesh(np.zeros((2, 2)), domain.points, np.sort(domain.cells, axis=1), ())
-    low, high = scale.low, scale.high
-    levels = np.array(MaxNLocator(12).tick_values(low, high), dtype=float)
-    margin = 0.02 * (high - low)
-    for level in levels[(levels > low + margin) & (levels < high - margin) & (np.abs(levels) > margin)]:
-        isoline = zero_set(mesh, values - level)
-        draw_lines(axes, isoline.points.T[isoline.cells], width=0.4, opacity=0.3)
-    draw_lines(axes, outline(domain), width=0.9)
+    raster = rasterize(part.points.T[part.cells], bounds_of(part.points), pixels)
+    field = raster.interpolate(values[part.cells] if values.ndim == 1 else values)
+    colors = colors_of(raster, field, scale)
+    colors[edges_of(raster.image(part.materials[raster.owners]))] = to_rgba(MUTED)
+    show(axes, raster, colors)
+    draw_lines(axes, part.points.T[part.facets], width=0.9)
 
 
-def _shade(axes: Axes, domain: ClippedMesh, values: np.ndarray, scale: Scale) -> None:
-    # Matplotlib widens each shaded triangle by a pixel, which turns a sliver into a streak.
-    corners = domain.points.T[domain.cells]
-    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    points, cells = domain.points, np.sort(domain.cells[areas >= 1e-3 * areas.max()], axis=1)
-    # It also blends colours and not values, which on a large triangle gives grey between red and blue.
-    while len(cells) < _FEWEST_TRIANGLES:
-        points, cells, parents = refine(points, cells)
-        values = values[parents].mean(axis=1)
-    triangles = Triangulation(points[0], points[1], cells)
-    axes.tripcolor(triangles, values, shading="gouraud", cmap=scale.colors, norm=scale.norm, rasterized=True)
+def colors_of(raster: Raster, field: np.ndarray, scale: Scale) -> np.ndarray:
+    """The image (rows, columns, RGBA) of a field at the covered pixels, with darker isolines."""
+    colors = raster.image(scale.colors.with_extremes(bad=FAINT)(scale.norm(field)), 0.0)
+    levels = np.array(MaxNLocator(12).tick_values(scale.low, scale.high), dtype=float)
+    margin = 0.02 * (scale.high - scale.low)
+    # A level at an end of the scale, or at zero, would trace the noise in a region where the field is flat.
+    levels = levels[
+        (levels > scale.low + margin) & (levels < scale.high - margin) & (np.abs(levels) > margin)
+    ]
+    bands = np.where(np.isnan(field), np.nan, np.searchsorted(levels, field))
+    colors[edges_of(raster.image(bands)), :3] *= 0.85
+    return colors
 
 
-def draw_lines(axes: Axes, segments: np.ndarray, width: float, opacity: float = 1.0) -> None:
+def show(axes: Axes, raster: Raster, colors: np.ndarray) -> None:
+    """Put an image (rows, columns, RGBA) where its raster lies, and leave the axes' limits as they are."""
+    (left, right), (bottom, top) = raster.window
+    image = AxesImage(axes, origin="lower", extent=(left, right, bottom, top), interpolation="antialiased")
+    image.set_data(np.round(255 * colors).astype(np.uint8))
+    axes.add_image(image)
+
+
+def fill(axes: Axes, part: ClippedMesh, color: str) -> None:
+    fill_triangles(axes, part.points.T[part.cells], color)
+
+
+def fill_triangles(axes: Axes, triangles: np.ndarray, color: str, pixels: int = PIXELS) -> None:
+    """Fill triangles (triangles, 3, 2) with one colour."""
+    if len(triangles):
+        raster = rasterize(triangles, bounds_of(triangles.reshape(-1, 2).T), pixels)
+        show(axes, raster, raster.covered[:, :, None] * np.array(to_rgba(color)))
+
+
+def say_empty(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "no material here", transform=axes.transAxes, ha="center", va="center", color=MUTED)
+
+
+def draw_lines(
+    axes: Axes, segments: np.ndarray, width: float, color: str = INK, opacity: float = 1.0
+) -> None:
     """Draw segments (segments, 2 ends, 2 coordinates)."""
-    ends = "round" if opacity == 1 else "butt"
-    lines = LineCollection(list(segments), colors=INK, linewidths=width, alpha=opacity, capstyle=ends)
+    # As one path, which is quick, and does not darken where the ends of segments overlap.
+    path = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+    lines = LineCollection([path], colors=color, linewidths=width, alpha=opacity, capstyle="round")
     lines.set(rasterized=True, snap=False)
     axes.add_collection(lines, autolim=False)
 
@@ -93,12 +119,14 @@ def frame(axes: Axes, names: Sequence[str], window: np.ndarray) -> None:
     axes.locator_params(nbins=4)
 
 
-def window_around(section: Slice, vertices: np.ndarray) -> np.ndarray:
-    """The rectangle (2, 2) around the cells of these background vertices (a mask); without any, the box."""
-    points = section.mesh.points[:, section.mesh.cells[section.touching(vertices)].ravel()]
-    return with_margin(
-        np.stack([points.min(axis=1), points.max(axis=1)], axis=1) if points.size else section.mesh.box
-    )
+def bounds_of(points: np.ndarray) -> np.ndarray:
+    """The smallest box (dim, 2) around points (dim, points)."""
+    return np.stack([points.min(axis=1), points.max(axis=1)], axis=1)
+
+
+def window_around(part: ClippedMesh, box: np.ndarray) -> np.ndarray:
+    """The rectangle (2, 2) in which to show a 2D part; for an empty one, the box."""
+    return with_margin(bounds_of(part.points) if len(part.cells) else box)
 
 
 def with_margin(bounds: np.ndarray) -> np.ndarray:

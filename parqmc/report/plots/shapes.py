@@ -1,182 +1,218 @@
-"""Pictures of a job's domain for several ω, on a grid of their own and not on the job's mesh."""
+"""Pictures of a job's part, and of how it varies from sample to sample."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 
-from parqmc.errors import SampleError
-from parqmc.fem.coefficients import Data
+from parqmc.formula.names import AXES
+from parqmc.formula.program import Program
 from parqmc.job.job import Job
-from parqmc.mesh.mesh import Mesh, grid_mesh
 from parqmc.report.digits import format_value
+from parqmc.report.part.cutting import PartCutter
+from parqmc.report.part.deviations import Deviations, exaggerate, moved_points
+from parqmc.report.part.slices import Plane, axis_names, feature_planes
 from parqmc.report.plots import painting
-from parqmc.report.plots.slices import zero_set
-from parqmc.report.plots.style import BLUE, INK, MUTED, PALE_BLUE, as_label, new_figure, styled
+from parqmc.report.plots.part import Panel, PartPainter, View, panels_figure
+from parqmc.report.plots.style import BLUE, INK, PALE_BLUE, as_label, styled
 
-_VERTICES = {2: 90_000, 3: 80_000}
 _WIDTH = 5.8
-_MOST_OUTLINES = 32
+_MOST_OUTLINES = 16
 _MOST_TILES = 6
+_MOST_CLOSE_UPS = 3
 _PARAMETERS_SHOWN = 3
-# Rows: to the right, up, and towards a viewer who looks down on the box from its front right corner.
-_TURN, _TILT = math.radians(32), math.radians(26)
-_VIEW = np.array(
-    [
-        [math.cos(_TURN), math.sin(_TURN), 0],
-        [-math.sin(_TILT) * math.sin(_TURN), math.sin(_TILT) * math.cos(_TURN), math.cos(_TILT)],
-        [math.cos(_TILT) * math.sin(_TURN), -math.cos(_TILT) * math.cos(_TURN), math.sin(_TILT)],
-    ]
-)
-_LIGHT = np.array([-0.35, 0.6, 0.72])
+_LOCAL_SHARE = 0.4
+"""Parameters that move no more than this share of the part's width have a place that a label can point to."""
+
+
+class Feature(NamedTuple):
+    """The piece of the boundary that some parameters move, such as a hole."""
+
+    label: str
+    points: np.ndarray
+    """(dim, points) on it."""
 
 
 class Shapes:
-    """The level set of each ω on a grid that overhangs the box by one cell, so that every shape is closed."""
+    """A job's part at the parameters' medians, and the samples `omegas` that deviate from it."""
 
     def __init__(self, job: Job, omegas: np.ndarray) -> None:
-        self.job, box = job, np.array(job.geometry.box)
-        sides = np.ptp(box, axis=1)
-        size = (sides.prod() / _VERTICES[job.dimension]) ** (1 / job.dimension)
-        counts = np.clip(np.round(sides / size), 12, 1500 if job.dimension == 2 else 150).astype(int)
-        grid = grid_mesh(box + np.outer(sides / counts, [-1, 1]), counts + 2)
-        # The overhanging cells are pressed flat against the box.
-        self.mesh = Mesh(box, np.clip(grid.points, box[:, :1], box[:, 1:]), grid.cells, (), tuple(counts + 2))
-        formulas = {"geometry.level_set": job.expression("geometry.level_set")}
-        level_set = Data(self.mesh, formulas, job.parameter_names)
-        self.omegas = omegas[: _MOST_OUTLINES if job.dimension == 2 else _MOST_TILES]
-        self.phis = [self._evaluate(level_set, omega, grid.sides > 0) for omega in self.omegas]
-        self.boundaries = [self._boundary(phi) for phi in self.phis]
-        """For each ω, (facets, corners, coordinates)."""
-
-    def _evaluate(self, level_set: Data, omega: np.ndarray, overhang: np.ndarray) -> np.ndarray:
-        try:
-            phi = level_set(self.mesh.points, omega)[0]
-        except SampleError:  # it may be undefined only between the vertices of the job's mesh
-            phi = level_set.program(self.mesh.points, omega)[0]
-            phi[~np.isfinite(phi)] = 0.0
-        return np.where(overhang, np.abs(phi), phi)
-
-    def _boundary(self, phi: np.ndarray) -> np.ndarray:
-        facets = zero_set(self.mesh, phi)
-        return facets.points.T[facets.cells]
+        self.job, self.omegas = job, np.asarray(omegas, dtype=float)[:_MOST_OUTLINES]
+        self.cutter = PartCutter(job)
+        self.nominal = self.cutter.part(job.medians)
+        self.painter = PartPainter(job, job.medians)
+        formulas = [job.expression("geometry.level_set"), *self.cutter.inner_shapes]
+        moving = any(formula.variables.intersection(job.parameter_names) for formula in formulas)
+        self.random = moving and len(self.omegas) > 0
 
     @cached_property
-    def window(self) -> np.ndarray:
-        """The rectangle (2, 2) that holds every shape as it is drawn."""
-        corners = np.concatenate([each.reshape(-1, self.job.dimension) for each in self.boundaries])
-        corners = corners if len(corners) else self.mesh.points.T
-        flat = corners if self.job.dimension == 2 else corners @ _VIEW[:2].T
-        return painting.with_margin(np.stack([flat.min(axis=0), flat.max(axis=0)], axis=1))
+    def planes(self) -> list[Plane]:
+        return feature_planes(self.nominal) if self.job.dimension == 3 and len(self.nominal.cells) else []
+
+    def features(self, groups: Mapping[str, Sequence[str]]) -> list[Feature]:
+        """Where each group of parameters acts.
+
+        Those that act on much of the boundary, or none, are left out.
+        """
+        if not (self.random and len(self.nominal.facets)):
+            return []
+        job, points = self.job, self.nominal.points.T[self.nominal.facets].mean(axis=1).T
+        width, box = np.ptp(points, axis=1).max(), self.cutter.box
+        # On the box's sides the level set changes too, but they stay where they are.
+        points = points[:, (np.abs(points[:, None] - box[:, :, None]) > 1e-9 * width).all(axis=(0, 1))]
+        shape = Program([job.expression("geometry.level_set")], job.parameter_names, AXES[: job.dimension])
+        found = []
+        for label, names in groups.items():
+            columns = [job.parameter_names.index(name) for name in names]
+            farthest = self.omegas[np.argmax(np.abs(self.omegas - job.medians)[:, columns].prod(axis=1))]
+            moved = points[
+                :, moved_points(lambda omega: shape(points, omega)[0], job.medians, farthest, columns)
+            ]
+            # The median, as a bore through a 3D part is long along one axis.
+            if moved.size and np.median(np.ptp(moved, axis=1)) <= _LOCAL_SHARE * width:
+                found.append(Feature(label, moved))
+        return found
+
+    def nominal_panel(self, title: str = "", features: Sequence[Feature] = ()) -> Panel:
+        """The part at the medians, with a label on each of these features."""
+        if self.job.dimension == 3:
+            panel, projection = self.painter.solid(title, self.nominal), View(self.nominal).rotation
+        else:
+            window = painting.window_around(self.nominal, self.cutter.box)
+            panel, projection = self.painter.flat(title, self.nominal, window), np.eye(2)
+
+        def draw(axes: Axes) -> None:
+            panel.draw(axes)
+            _point_out(axes, panel.window, {each.label: projection @ each.points for each in features})
+
+        return panel._replace(draw=draw)
+
+    def variation(self, features: Sequence[Feature] = ()) -> list[list[Panel]]:
+        """Rows of panels: the samples' outlines, in 3D on slices; then close-ups, or the first samples
+        apart."""
+        if self.job.dimension == 3:
+            slices = [self._outlines_panel(PartCutter(self.job, plane), plane)[0] for plane in self.planes]
+            return [slices] if slices else []
+        if not self.random:
+            return []
+        overlay, deviations = self._outlines_panel(self.cutter)
+        close_ups = [self._close_up(feature) for feature in features[:_MOST_CLOSE_UPS]]
+        tiles = self._tiles(overlay.window) if deviations.factor == 1 and not close_ups else []
+        return [row for row in ([overlay], close_ups, tiles[:3], tiles[3:]) if row]
+
+    def _outlines_panel(
+        self, cutter: PartCutter, plane: Plane | None = None, name: str = "", window: np.ndarray | None = None
+    ) -> tuple[Panel, Deviations]:
+        part = self.nominal if cutter is self.cutter else cutter.part(self.job.medians)
+        width = np.ptp(painting.window_around(part, cutter.box) if window is None else window, axis=1).max()
+        omegas = self.omegas if self.random else self.omegas[:0]
+        deviations = exaggerate(cutter.outline, self.job.medians, omegas, width)
+        if window is None:
+            ends = np.concatenate([deviations.nominal, *deviations.outlines]).reshape(-1, 2)
+            window = painting.with_margin(painting.bounds_of(ends.T) if len(ends) else cutter.box)
+
+        def draw(axes: Axes) -> None:
+            if plane:
+                self.painter.draw_flat(axes, part, plane, pixels=700)
+            else:
+                painting.fill(axes, part, PALE_BLUE)
+            for outline in deviations.outlines:
+                painting.draw_lines(axes, outline, 0.5, BLUE, opacity=0.7)
+            if not plane:
+                painting.draw_lines(axes, deviations.nominal, 0.8)
+
+        title = plane.title if plane else as_label(name, 14) if name else f"{len(omegas)} samples"
+        if deviations.factor > 1:
+            title += f", {'' if name else 'deviations '}exaggerated ×{deviations.factor:,}"
+        elif self.random:
+            title += ", to scale"
+        return Panel(title, window, axis_names(plane), draw), deviations
+
+    def _close_up(self, feature: Feature) -> Panel:
+        bounds = painting.bounds_of(feature.points)
+        reach = max(0.9 * np.ptp(bounds, axis=1).max(), 1e-3 * np.ptp(self.cutter.box, axis=1).max())
+        window, wider = (bounds.mean(axis=1)[:, None] + [-size, size] for size in (reach, 1.1 * reach))
+        return self._outlines_panel(PartCutter(self.job, window=wider), name=feature.label, window=window)[0]
+
+    def _tiles(self, window: np.ndarray) -> list[Panel]:
+        def tile(number: int, omega: np.ndarray) -> Panel:
+            part, painter = self.cutter.part(omega), PartPainter(self.job, omega)
+            caption = self._caption(number)
+            return Panel(caption, window, None, lambda axes: painter.draw_flat(axes, part, pixels=500))
+
+        return [tile(*each) for each in enumerate(self.omegas[:_MOST_TILES])] if len(self.omegas) > 1 else []
+
+    def _caption(self, sample: int) -> str:
+        names = self.job.parameter_names
+        values = [
+            f"{as_label(name, 12)} = {format_value(column[sample], np.ptp(column) / 20)}"
+            for name, column in zip(names[:_PARAMETERS_SHOWN], self.omegas.T, strict=False)
+        ]
+        while len(values) > 1 and len(", ".join(values)) > 28:
+            values.pop()
+        return ", ".join(values if len(values) == len(names) else [*values, "…"])
 
 
 @styled()
 def shapes_figure(job: Job, omegas: np.ndarray) -> Figure:
-    """All views of these shapes in one picture."""
-    shapes = Shapes(job, np.asarray(omegas, dtype=float))
-    views = _views(shapes)
-    figure = new_figure(_WIDTH * len(views), max(height for _, height in views))
-    for part, (draw, _) in zip(figure.subfigures(1, len(views), squeeze=False)[0], views, strict=True):
-        draw(part, shapes)
-    return figure
+    """The part as the job states it, and how these samples deviate from it, in one picture."""
+    shapes = Shapes(job, omegas)
+    first = [shapes.nominal_panel("At the parameters' medians" if shapes.random else "")]
+    rows = shapes.variation()
+    if job.dimension == 3:
+        first.append(shapes.painter.solid("From behind and below", shapes.nominal, from_behind=True))
+    elif rows and painting.height_over_width(first[0].window) > 0.3:
+        first += rows.pop(0)
+        rows = [[tile for row in rows for tile in row]] if rows else []
+    return panels_figure([first, *rows], 2 * _WIDTH if rows or len(first) > 1 else 8, shapes.painter.legend)
 
 
 @styled()
-def separate_shape_figures(job: Job, omegas: np.ndarray) -> list[Figure]:
-    """The same views one by one, for a page that lays them out itself."""
-    shapes, figures = Shapes(job, omegas), []
-    for draw, height in _views(shapes):
-        figures.append(new_figure(_WIDTH, height))
-        draw(figures[-1], shapes)
-    return figures
+def part_figure(shapes: Shapes, features: Sequence[Feature]) -> Figure:
+    """The part at the medians, with its names."""
+    return panels_figure([[shapes.nominal_panel(features=features)]], _WIDTH, shapes.painter.legend)
 
 
-def _views(shapes: Shapes) -> list[tuple[Callable[[FigureBase, Shapes], None], float]]:
-    """How to draw each view, and its height: in 2D all outlines in one, and then the first shapes apart."""
-    shape, (rows, columns) = painting.height_over_width(shapes.window), _tiling(shapes)
-    outlines = _draw_overlay, min(0.9 * _WIDTH * shape, 4.2) + 0.5
-    tiles = _draw_tiles, rows * (min(_WIDTH / columns * shape, 3.6) + 0.3)
-    return (
-        [tiles] if shapes.job.dimension == 3 else [outlines] if len(shapes.omegas) == 1 else [outlines, tiles]
-    )
+@styled()
+def variation_figures(shapes: Shapes, features: Sequence[Feature]) -> list[Figure]:
+    """The other views, for a page that lays them out itself."""
+    rows = shapes.variation(features)
+    if shapes.job.dimension == 3:
+        behind = shapes.painter.solid("From behind and below", shapes.nominal, from_behind=True)
+        panels = [panel for row in rows for panel in row]
+        return [panels_figure([[panel]], _WIDTH, shapes.painter.legend) for panel in (*panels, behind)]
+    return [panels_figure(group, _WIDTH) for group in (rows[:1], rows[1:]) if group]
 
 
-def _tiling(shapes: Shapes) -> tuple[int, int]:
-    tiles = min(len(shapes.omegas), _MOST_TILES)
-    columns = min(tiles, 2 if painting.height_over_width(shapes.window) < 0.5 else 3)
-    return math.ceil(tiles / columns), columns
-
-
-def _draw_tiles(figure: FigureBase, shapes: Shapes) -> None:
-    for tile in range(min(len(shapes.omegas), _MOST_TILES)):
-        axes = figure.add_subplot(*_tiling(shapes), tile + 1)
-        if shapes.job.dimension == 2:
-            _fill(axes, shapes, shapes.phis[tile])
-            painting.draw_lines(axes, shapes.boundaries[tile], width=0.7)
-        else:
-            _shade(axes, shapes.boundaries[tile])
-        axes.set(xlim=shapes.window[0], ylim=shapes.window[1], aspect="equal")
-        axes.set_axis_off()
-        axes.set_title(_caption(shapes, tile), fontsize=8.5, color=MUTED, pad=3)
-
-
-def _draw_overlay(figure: FigureBase, shapes: Shapes) -> None:
-    draw_outlines(figure.add_subplot(), shapes)
-
-
-def draw_outlines(axes: Axes, shapes: Shapes) -> None:
-    """All outlines of a 2D job, around the part that they have in common."""
-    _fill(axes, shapes, np.max(shapes.phis, axis=0))
-    few = len(shapes.omegas) <= 2
-    for boundary in shapes.boundaries:
-        # One path for each outline: separate segments would darken where their ends overlap.
-        lines = LineCollection(
-            [_joined(boundary)], colors=INK if few else BLUE, linewidths=0.9 if few else 0.6
+def _point_out(axes: Axes, window: np.ndarray, features: Mapping[str, np.ndarray]) -> None:
+    """Label each feature, given as points (right, up and in 3D towards the viewer), clear of the other
+    labels."""
+    size = np.ptp(window, axis=1).max()
+    taken: list[np.ndarray] = []
+    for label, points in features.items():
+        if len(points) == 3:  # the end of a bore that faces the viewer
+            points = points[:2, points[2] >= np.quantile(points[2], 0.8)]
+        centre, radius = points.mean(axis=1), np.ptp(points, axis=1).max() / 2
+        angles = np.radians([60, 120, 300, 240, 90, 270, 0, 180])
+        places = centre + (radius + 0.09 * size) * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        room = np.minimum(places - window[:, 0], window[:, 1] - places) / size - [0.06, 0.02]
+        clear = [
+            min((np.max(np.abs(each - other) / size - [0.16, 0.05]) for other in taken), default=1)
+            for each in places
+        ]
+        taken.append(places[np.argmax(np.minimum(np.minimum(room.min(axis=1), clear), 0))])
+        nearest = points[:, np.argmin(np.linalg.norm(points.T - taken[-1], axis=1))]
+        box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": INK, "linewidth": 0.5}
+        line = {"arrowstyle": "-", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate(
+            as_label(label, 20),
+            tuple(nearest),
+            tuple(taken[-1]),
+            ha="center",
+            va="center",
+            bbox=box,
+            arrowprops=line,
         )
-        lines.set(alpha=1 if few else 0.7, rasterized=True, snap=False)
-        axes.add_collection(lines, autolim=False)
-    painting.frame(axes, "xy", shapes.window)
-
-
-def _joined(segments: np.ndarray) -> np.ndarray:
-    return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-
-
-def _fill(axes: Axes, shapes: Shapes, phi: np.ndarray) -> None:
-    if phi.min() < 0:
-        layout = [count + 1 for count in reversed(shapes.mesh.grid or ())]
-        x, y, values = (row.reshape(layout) for row in (*shapes.mesh.points, phi / -phi.min()))
-        axes.contourf(x, y, values, levels=[-2, -1e-300], colors=[PALE_BLUE]).set_rasterized(True)
-
-
-def _shade(axes: Axes, triangles: np.ndarray) -> None:
-    """A lit view of a surface: far triangles first, so that near ones cover them."""
-    seen = triangles @ _VIEW.T
-    seen = seen[np.argsort(seen[:, :, 2].mean(axis=1))]
-    normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
-    areas = np.linalg.norm(normals, axis=1)
-    real = areas > 1e-4 * areas.max(initial=0)
-    facing = normals[real] * (np.sign(normals[real, 2]) / areas[real])[:, None]
-    light = np.clip(facing @ _LIGHT, 0, 1)[:, None]
-    colors = (1 - light) * to_rgb("#164a78") + light * to_rgb("#c4dcf1")
-    # An edge of the same colour closes the seams that antialiasing leaves between triangles.
-    surface = PolyCollection(seen[real, :, :2], facecolors=colors, edgecolors=colors, linewidths=0.25)
-    surface.set_rasterized(True)
-    axes.add_collection(surface, autolim=False)
-
-
-def _caption(shapes: Shapes, tile: int) -> str:
-    names = shapes.job.parameter_names
-    values = [
-        f"{as_label(name, 12)} = {format_value(column[tile], np.ptp(column) / 20)}"
-        for name, column in zip(names[:_PARAMETERS_SHOWN], shapes.omegas.T, strict=False)
-    ]
-    while len(values) > 1 and len(", ".join(values)) > 28:
-        values.pop()
-    empty = "" if len(shapes.boundaries[tile]) else "\n(empty)"
-    return ", ".join(values + ["…"] * (len(values) < len(names))) + empty

@@ -1,88 +1,112 @@
-"""The picture of one sample: its cells, and y, p and u on the cut domain."""
+"""The picture of one sample: its part on the mesh, and the state, adjoint and control."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.tri import Triangulation
 
-from parqmc.fem.cut.clipping import ClippedMesh
+from parqmc.fem.cut.clipping import ClippedMesh, zero_set
+from parqmc.mesh.mesh import Mesh
+from parqmc.report.part.slices import Plane, axis_names, feature_planes, slice_part
+from parqmc.report.part.values import Fields, fields_on, part_of
 from parqmc.report.plots import painting
-from parqmc.report.plots.slices import Plane, Slice, fields_on, outline, slices_of
-from parqmc.report.plots.style import PALE_BLUE, as_label, new_figure, styled
+from parqmc.report.plots.part import Panel, PartPainter, View, panels_figure
+from parqmc.report.plots.style import styled
 
 if TYPE_CHECKING:
     from parqmc.model.solution import SolvedSample
 
-_FIELDS = ("State y", "Adjoint p", "Control u")
-_CELL_COLORS = ("white", PALE_BLUE, "#f3b27a")
-"""Of cells that are not active, wholly inside, and cut."""
+_CUT_CELL_COLOR = "#f6c9a0"
 _MOST_EDGED_CELLS = 40_000
 """With more triangles than this, their edges would cover all else."""
 
 
 @styled()
 def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane] = ()) -> Figure:
-    """Four panels in 2D; in 3D, a row of four for each slice."""
-    mesh, phi = solution.system.mesh, solution.system.phi
-    at_vertices = np.where(phi < 0, solution.at_vertices(), np.nan)
-    sections = slices_of(mesh, at_vertices[[0, 2]], planes)
-    domains = [section.clip(phi) for section in sections]
-    fields = [fields_on(solution, domain) for domain in domains]
-    # Over the whole domain: scaled to a slice on which it vanishes, a field would show only its error.
-    scales = [painting.scale_of(values) for values in np.hstack([*fields, at_vertices[:, phi < 0]])]
-    windows = [painting.window_around(section, phi < 0) for section in sections]
+    """A panel for the mesh and one for each field.
 
-    figure, rows = _panels(mesh.dimension, [painting.height_over_width(window) for window in windows])
-    figure.suptitle(as_label(title, 100), fontsize=12)
-    for row, section, domain, values, window in zip(rows, sections, domains, fields, windows, strict=True):
-        where = f" at {section.title}" if section.title else ""
-        for axes in row:
-            painting.frame(axes, section.axes, window)
-        draw_cells(row[0], section, phi, domain)
-        _explain_cells(row[0])
-        row[0].set_title(section.title or "Active cells", loc="left")
-        for axes, name, field, scale in zip(row[1:], _FIELDS, values, scales, strict=True):
-            painting.paint(axes, domain, field, scale)
-            painting.add_color_bar(axes, scale)
-            axes.set_title(name + where, loc="left")
-    return figure
+    In 3D, the part's surface and a row of panels for each slice.
+    """
+    mesh, part = solution.system.mesh, part_of(solution)
+    painter, whole = PartPainter(solution.job, solution.omega), fields_on(solution, part)
+    # Over the whole part: scaled to a slice on which it vanishes, a field would show only its error.
+    scales = {name: painting.scale_of(whole.all_values(name)) for name in whole.names}
 
+    def panels(flat: ClippedMesh, plane: Plane | None) -> list[Panel]:
+        fields = fields_on(solution, flat, plane) if plane else whole
+        window = painting.window_around(flat, mesh.box[plane.kept] if plane else mesh.box)
+        where, pixels = (f" at {plane.title}", 700) if plane else ("", painting.PIXELS)
 
-def _panels(dimension: int, shapes: list[float]) -> tuple[Figure, np.ndarray]:
-    if dimension == 2:
-        figure = new_figure(10, 2 * (3.9 * shapes[0] + 0.7) + 0.6)
-        return figure, figure.subplots(2, 2).reshape(1, 4)
-    figure = new_figure(14, sum(2.45 * shape + 0.7 for shape in shapes) + 0.6)
-    return figure, figure.subplots(len(shapes), 4, squeeze=False, height_ratios=shapes)
+        def field_panel(name: str) -> Panel:
+            def draw(axes: Axes) -> None:
+                _draw_field(axes, flat, fields, name, scales[name], pixels)
 
+            return Panel(name.capitalize() + where, window, axis_names(plane), draw)
 
-def draw_cells(axes: Axes, section: Slice, phi: np.ndarray, domain: ClippedMesh) -> None:
-    """The mesh, coloured by which cells are inside and which are cut, and the boundary."""
-    active = section.touching(phi < 0)
-    kinds = active.astype(int) + (active & section.touching(phi > 0))
-    points, cells = section.mesh.points, section.mesh.cells
-    edged = np.count_nonzero(active) <= _MOST_EDGED_CELLS
-    shown = slice(None) if edged else active
-    axes.tripcolor(
-        Triangulation(points[0], points[1], cells[shown]),
-        facecolors=kinds[shown],
-        cmap=ListedColormap(_CELL_COLORS),
-        clim=(0, 2),
-        edgecolors="#9aa7b4" if edged else "none",
-        linewidth=min(0.3, 8 / np.sqrt(np.count_nonzero(active) + 1)),
-        antialiased=edged,
-        rasterized=True,
-        snap=False,
-    )
-    painting.draw_lines(axes, outline(domain), width=0.9)
+        def draw_mesh(axes: Axes) -> None:
+            _draw_mesh(axes, mesh, flat, plane, painter, pixels)
+
+        return [Panel(f"Mesh{where}", window, axis_names(plane), draw_mesh), *map(field_panel, whole.names)]
+
+    def legend() -> list[Artist]:
+        return [*painter.legend(), Patch(color=_CUT_CELL_COLOR, label="cut cells, beyond the part")]
+
+    if mesh.dimension == 2:
+        every = panels(part, None)
+        columns = 1 if painting.height_over_width(every[0].window) < 0.3 else 2
+        rows = [every[start : start + columns] for start in range(0, len(every), columns)]
+        return panels_figure(rows, 11, legend, title)
+    planes = planes or feature_planes(part, whole.magnitudes())
+    rows = [panels(slice_part(part, plane.nudged(mesh.box)), plane) for plane in planes]
+    surfaces = [painter.solid("Part", part), _state_on_surface(part, whole, scales["state"])]
+    return panels_figure([surfaces, *rows], max(11, 3.6 * len(rows[0])), legend, title)
 
 
-def _explain_cells(axes: Axes) -> None:
-    keys = [Patch(color=color) for color in _CELL_COLORS[1:]]
-    spacing = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0}
-    axes.legend(keys, ["inside", "cut"], loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **spacing)
+def _draw_field(
+    axes: Axes, part: ClippedMesh, fields: Fields, name: str, scale: painting.Scale, pixels: int
+) -> None:
+    painting.paint(axes, part, fields.in_cells[name], scale, pixels)
+    if name == "control":
+        flux = fields.boundary_control.mean(axis=1)
+        acting = np.isfinite(flux)
+        segments = list(part.points.T[part.facets[acting]])
+        lines = LineCollection(segments, array=flux[acting], cmap=scale.colors, norm=scale.norm, linewidths=4)
+        lines.set(rasterized=True, capstyle="round", zorder=1.5, clip_on=False)
+        axes.add_collection(lines, autolim=False)
+    painting.add_color_bar(axes, scale)
+
+
+def _draw_mesh(
+    axes: Axes, mesh: Mesh, part: ClippedMesh, plane: Plane | None, painter: PartPainter, pixels: int
+) -> None:
+    """The part over the cells that hold some of it, and the edges of all cells."""
+    points, triangles, cells = mesh.points.T, mesh.cells, np.arange(len(mesh.cells))
+    if plane:
+        section = zero_set(mesh.cells, mesh.points[plane.axis] - plane.nudged(mesh.box).position)
+        points, triangles = section.interpolation @ points[:, plane.kept], section.simplices
+        cells = section.origins
+    active = np.isin(cells, part.background_cells)
+    painting.fill_triangles(axes, points[triangles[active]], _CUT_CELL_COLOR, pixels)
+    painter.draw_flat(axes, part, plane, pixels)
+    if 0 < active.sum() <= _MOST_EDGED_CELLS:
+        edges = np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2), axis=1)
+        width = min(0.3, 10 / np.sqrt(active.sum()))
+        painting.draw_lines(axes, points[np.unique(edges, axis=0)], width, "#5b6775", opacity=0.6)
+
+
+def _state_on_surface(part: ClippedMesh, fields: Fields, scale: painting.Scale) -> Panel:
+    view = View(part)
+
+    def draw(axes: Axes) -> None:
+        raster = view.raster()
+        view.show(
+            axes, raster, painting.colors_of(raster, raster.interpolate(fields.boundary_state), scale), 0.3
+        )
+        painting.add_color_bar(axes, scale)
+
+    return Panel("State on the surface", view.window, None, draw)

@@ -115,7 +115,7 @@ def test_pictures_go_where_they_are_asked_for(cli, ball, gasket, tmp_path):
 
     cli("solve", ball, "--plot", "b.svg", "--slice", "Z=0.3", "--slice", "x=1.1")
     picture = (tmp_path / "b.svg").read_text()
-    assert "Control u at z = 0.3" in picture and "misses the domain" in picture
+    assert "Control at z = 0.3" in picture and "no material here" in picture
 
 
 def test_an_unwritable_picture_does_not_cost_the_figures(cli, gasket, tmp_path):

@@ -1,0 +1,1 @@
+"""The geometry behind pictures of a part: cutting, slicing, exaggerating and rasterising. Draws nothing."""
