@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from parqmc.job.job import Job
 from parqmc.store.results import Results
 from parqmc.store.summary import Summary
 
@@ -23,6 +22,8 @@ def own_first(names: Iterable[str]) -> list[str]:
 
 def leading_quantities(results: Results, statistics: Mapping[str, Any]) -> list[str]:
     """Those for the first screen: the user's own, and built-in ones that were asked about; or else all."""
+    from parqmc.job.job import Job  # late, for `parqmc status` to stay quick
+
     names = own_first(results.quantity_names)
     if not isinstance(results.job, Job):
         return list(results.quantity_names)
@@ -42,6 +43,8 @@ def units_of(summary: Summary) -> dict[str, str]:
 
 def parameter_groups(results: Results) -> dict[str, tuple[str, ...]]:
     """By label, parameters that a reader thinks of as one: a hole's tolerances, a random field's terms."""
+    from parqmc.job.job import Job
+
     job = results.job
     if not isinstance(job, Job):
         return {}

@@ -41,6 +41,8 @@ class Convergence:
     reference: Literal["exact", "finest"]
     element_order: int
     levels: list[MeshErrors]
+    fields: tuple[str, ...] = FIELDS
+    """Those that the job has. The errors of the others are None."""
 
     @property
     def measured(self) -> list[MeshErrors]:
@@ -66,17 +68,18 @@ def study_convergence(
         report(f"Solving level {level} of 0 to {count - 1}")
         solutions.append(model.solve(omega, level))
     report("Measuring the errors")
+    fields = FIELDS if solutions[0].has_control else FIELDS[:1]
     rows: list[MeshErrors] = []
     for level, solution in enumerate(solutions):
         found = solution.errors() or (_distances(solution, solutions[-1]) if level < count - 1 else {})
-        errors = {norm: found.get(norm) for norm in NORMS}
+        errors = {norm: found.get(norm) if norm.startswith(fields) else None for norm in NORMS}
         orders = _orders(rows[-1].errors if rows else {}, errors, 1)
         rows.append(
             MeshErrors(
                 level, mesh_size(model.meshes, level), solution.dofs, errors, orders, solution.quantities
             )
         )
-    return Convergence(reference, job.discretization.order, rows)
+    return Convergence(reference, job.discretization.order, rows, fields)
 
 
 def _orders(coarse: Figures, fine: Figures, halvings: int) -> Figures:

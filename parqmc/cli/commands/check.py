@@ -25,7 +25,9 @@ def command(
     overrides: SetOption = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Where to draw sample shapes; by default JOB-shapes.png."),
+        typer.Option(
+            metavar="FILE", help="Where to draw the part and its samples; by default JOB-shapes.png."
+        ),
     ] = None,
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")] = False,
     as_json: JsonOption = False,
@@ -47,7 +49,7 @@ def command(
     with announcing_compilation(Progress().compiling):
         figures = _figures(job, check_job(job))
     if not as_json:
-        print(_as_text(figures), flush=True)
+        print(_as_text(figures, job.units), flush=True)
     for warning in figures["warnings"]:
         warn(warning)
     for failure in figures["failures"]:
@@ -127,7 +129,9 @@ def _failure_text(failure: dict[str, Any], trials: int) -> str:
     return f"at {failure['trial']} ({failure['count']} of {trials} trials), {failure['reason']}\n  {command}"
 
 
-def _as_text(figures: dict[str, Any]) -> str:
+def _as_text(figures: dict[str, Any], units: dict[str, str]) -> str:
+    from parqmc.report.subjects import own_first
+
     mesh, count = figures["mesh"], figures["parameters"]
     rows = {
         "job": f"{figures['name']}: {figures['dimension']}D, {count:,} parameter{'s' * (count != 1)}",
@@ -138,7 +142,10 @@ def _as_text(figures: dict[str, Any]) -> str:
     }
     lines = [
         *rows.items(),
-        *((f"  {name}", _span(ends, ".4g")) for name, ends in figures["quantities"].items()),
+        *(
+            (f"  {name}", f"{_span(figures['quantities'][name], '.4g')} {units.get(name, '')}".rstrip())
+            for name in own_first(figures["quantities"])
+        ),
     ]
     if figures["forecast"]:
         lines += _forecast_rows(figures["forecast"]).items()

@@ -151,6 +151,7 @@ def _figures(solution: SolvedSample, level: int, seconds: float) -> dict[str, An
         "iterations": solution.iterations,
         "seconds": seconds,
         "quantities": solution.quantities,
+        "units": solution.job.units,
         "errors": solution.errors(),
         "parameters": dict(zip(solution.job.parameter_names, solution.omega.tolist(), strict=True)),
         "level": level,
@@ -169,6 +170,8 @@ def _title(name: str, figures: dict[str, Any]) -> str:
 
 
 def _as_text(name: str, figures: dict[str, Any]) -> str:
+    from parqmc.report.subjects import own_first
+
     counts = {"dofs": "unknowns", "newton_steps": "Newton steps", "descent_steps": "descent steps"}
     work = [
         f"{figures[key]:,} {noun}"
@@ -177,7 +180,11 @@ def _as_text(name: str, figures: dict[str, Any]) -> str:
     ]
     seconds = figures["seconds"]
     work.append(f"{1000 * seconds:.3g} ms" if seconds < 0.999 else f"{seconds:.1f} s")
-    rows = {quantity: f"{value: #.7g}".rstrip(".") for quantity, value in figures["quantities"].items()}
+    values, units = figures["quantities"], figures["units"]
+    rows = {
+        quantity: f"{f'{values[quantity]: #.7g}'.rstrip('.')} {units.get(quantity, '')}".rstrip()
+        for quantity in own_first(values)
+    }
     errors = {f"error in {norm}": size for norm, size in (figures["errors"] or {}).items()}
     rows |= {label: f"{size: .3e}" for label, size in errors.items() if size is not None}
     width = max(map(len, rows))

@@ -22,7 +22,6 @@ from parqmc.cli.study.output import (
 if TYPE_CHECKING:
     from parqmc.studies.convergence import Convergence, MeshErrors
 
-_SYMBOLS = {"state": "y", "adjoint": "p", "control": "u"}
 _HEADINGS = {"l2": "Errors in L²", "h1": "Errors in the H¹ seminorm"}
 _FINEST_NOTE = "Level {} stands in for the exact solution. Its own error makes the last orders too high."
 
@@ -36,7 +35,7 @@ def command(
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Errors of y, p and u and their orders, as one sample's mesh is refined.
+    """Errors of the state and control, and their orders, as one sample's mesh is refined.
 
     They are taken against the job's [exact], or else against the finest level. Unless the job sets
     solver.tolerance, each level is solved to 1e-12.
@@ -95,9 +94,9 @@ def _table(study: Convergence, kind: str) -> str:
     header = ["level", "h", "unknowns"]
     rows = [[str(level.level), f"{level.h:.4g}", f"{level.dofs:,}"] for level in study.measured]
     means = ["mean", "", ""]
-    for field, symbol in _SYMBOLS.items():
+    for field in study.fields:
         norm = f"{field}_{kind}"
-        header += [symbol, "order"]
+        header += [field, "order"]
         for row, level in zip(rows, study.measured, strict=True):
             row += [or_blank(level.errors[norm], ".3e"), or_blank(level.orders[norm], ".2f")]
         means += ["", or_blank(study.mean_orders[norm], ".2f")]

@@ -15,10 +15,9 @@ from parqmc.report.plots.style import (
     reference_slope,
     styled,
 )
-from parqmc.studies.convergence import FIELDS, KINDS, Convergence
+from parqmc.studies.convergence import KINDS, Convergence
 from parqmc.studies.preconditioners import PRECONDITIONERS, PreconditionerRun
 
-_LABELS = {"state": "state y", "adjoint": "adjoint p", "control": "control u"}
 _TITLES = {"l2": "L² norm", "h1": "H¹ seminorm"}
 _MARKERS = "osD^v"
 
@@ -32,10 +31,12 @@ def convergence_figure(study: Convergence, title: str) -> Figure:
     sizes = [level.h for level in study.measured]
     slopes = (study.element_order + 1, study.element_order)
     for axes, kind, slope in zip(figure.subplots(1, 2), KINDS, slopes, strict=True):
-        columns = {field: [level.errors[f"{field}_{kind}"] for level in study.measured] for field in FIELDS}
+        columns = {
+            field: [level.errors[f"{field}_{kind}"] for level in study.measured] for field in study.fields
+        }
         for series, (field, errors) in enumerate(columns.items()):
             order = study.mean_orders[f"{field}_{kind}"]
-            _draw(axes, series, sizes, errors, _LABELS[field] + (f", order {order:.2f}" if order else ""))
+            _draw(axes, series, sizes, errors, field + (f", order {order:.2f}" if order else ""))
         _finish(axes, _TITLES[kind], "mesh size h")
         if coarsest := [errors[0] for errors in columns.values() if errors[0]]:
             reference_slope(axes, (sizes[0], sizes[-1]), min(coarsest) / 3, slope, "h" + " ²³⁴"[slope - 1])

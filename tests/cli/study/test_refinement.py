@@ -34,7 +34,7 @@ def test_convergence_gives_the_same_figures_as_table_json_and_csv(cli, disc):
         assert rows[0][f"{norm}_order"] == ""
         assert f"{error:.3e}   {last['orders'][norm]:.2f}" in table
     assert float(rows[2]["quantities.cost"]) == last["quantities"]["cost"]
-    assert f"state y, order {found['mean_orders']['state_l2']:.2f}" in Path("a.svg").read_text()
+    assert f"state, order {found['mean_orders']['state_l2']:.2f}" in Path("a.svg").read_text()
 
 
 def test_convergence_without_an_exact_solution_says_so_and_takes_parameters(cli, root):
