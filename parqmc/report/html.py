@@ -22,7 +22,7 @@ _FILTERS = (
     format_duration,
     *(digits.format_rough, digits.format_error, digits.format_interval, digits.with_error),
     *(text.mean_text, text.variance_text, text.variance_remark, text.deviation_text),
-    *(text.quantile_text, text.estimate_text, text.percent, text.limits_text),
+    *(text.quantile_text, text.percent, text.limits_text),
     *(text.share_text, text.share_value_text, text.share_interval_text, text.share_rows),
 )
 

@@ -70,7 +70,7 @@ def draw_pictures(
             continue
         found = statistics["quantities"][name]
         marked = [each["threshold"] for each in found["exceedance"]]
-        marked += [each[end] for each in found.get("within", []) for end in ("low", "high")]
+        marked += [found["within"][end] for end in ("low", "high") if found["within"]]
         pictures.spread[name] = [
             *_embed(f"Histogram of {name}", histogram_figure(label, values, marked)),
             *_embed(f"Exceedance curve of {name}", exceedance_figure(label, values, samples.shifts, marked)),

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parqmc.report.subjects import parameter_groups, stated_limits
 from parqmc.sampling.analysis.mesh_effect import MeshEffect, mesh_effect
 from parqmc.sampling.analysis.sensitivity import FEWEST_SAMPLES, sobol_indices
 from parqmc.sampling.analysis.statistics import proportion, quantiles
@@ -42,22 +43,31 @@ def distribution_statistics(
     probabilities: Sequence[float] = PROBABILITIES,
     thresholds: Sequence[tuple[str, float]] = (),
     groups: Groups | None = None,
+    limits: Mapping[str, tuple[float, float]] | None = None,
 ) -> dict[str, Any]:
-    """The figures as `parqmc report --json` prints them. `thresholds` pairs names with values."""
+    """The figures as `parqmc report --json` prints them. `thresholds` pairs names with values.
+
+    `groups` are by default the job's holes and random fields. `limits` add to the job's own, or replace them.
+    """
+    groups = parameter_groups(results) if groups is None else groups
+    limits = {**stated_limits(results), **(limits or {})}
     samples = usable_samples(results)
     count, rows = len(samples.values), results.summary["levels"]
     found = {}
     for name in results.quantity_names:
         effect = _mesh_effect(results, name)
-        limits = [limit for wanted, limit in thresholds if wanted == name and count > 1]
+        exceeded = [limit for wanted, limit in thresholds if wanted == name and count > 1]
         found[name] = {
             "mesh_error": effect.typical_error,
             "quantiles": _quantiles(effect, samples.shifts, probabilities) if count > 1 else [],
             "exceedance": [
                 {"threshold": limit} | _share(effect, samples.shifts, np.nextafter(limit, math.inf), math.inf)
-                for limit in limits
+                for limit in exceeded
             ],
-            "sobol": _sobol(results, name, samples.omega, effect, groups or {})
+            "within": _within(effect, samples.shifts, *limits[name])
+            if name in limits and count > 1
+            else None,
+            "sobol": _sobol(results, name, samples.omega, effect, groups)
             if count >= FEWEST_SAMPLES
             else None,
         }
@@ -67,7 +77,14 @@ def distribution_statistics(
 def share_within(results: Results, name: str, low: float, high: float) -> dict[str, Any]:
     """The probability that a quantity lies from `low` to `high`, either of which may be infinite."""
     shifts = results.levels[0].shift[_kept(results, 0)].astype(np.intp)
-    return {"low": low, "high": high} | _share(_mesh_effect(results, name), shifts, low, high)
+    return _within(_mesh_effect(results, name), shifts, low, high)
+
+
+def _within(effect: MeshEffect, shifts: np.ndarray, low: float, high: float) -> dict[str, Any]:
+    """The share within the limits, and the shares `below` and `above` those that are finite."""
+    below = _share(effect, shifts, -math.inf, np.nextafter(low, -math.inf)) if math.isfinite(low) else None
+    above = _share(effect, shifts, np.nextafter(high, math.inf), math.inf) if math.isfinite(high) else None
+    return {"low": low, "high": high, **_share(effect, shifts, low, high), "below": below, "above": above}
 
 
 def _kept(results: Results, level: int) -> np.ndarray:

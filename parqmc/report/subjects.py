@@ -31,7 +31,7 @@ def leading_quantities(results: Results, statistics: Mapping[str, Any]) -> list[
         return [name for name in BUILT_IN_MEANINGS if name in names]
     tolerance = results.job.sampling.tolerance
     asked = {
-        name for name, found in statistics["quantities"].items() if found["exceedance"] or found.get("within")
+        name for name, found in statistics["quantities"].items() if found["exceedance"] or found["within"]
     }
     asked |= set(tolerance) if isinstance(tolerance, Mapping) else set()
     return [name for name in names if name not in BUILT_IN_MEANINGS or name in asked]
@@ -39,6 +39,14 @@ def leading_quantities(results: Results, statistics: Mapping[str, Any]) -> list[
 
 def units_of(summary: Summary) -> dict[str, str]:
     return {name: figures["unit"] for name, figures in summary["quantities"].items() if figures.get("unit")}
+
+
+def stated_limits(results: Results) -> dict[str, tuple[float, float]]:
+    """The `limits` that the job gives its quantities."""
+    from parqmc.job.job import Job
+
+    quantities = results.job.quantities if isinstance(results.job, Job) else {}
+    return {name: quantity.limits for name, quantity in quantities.items() if quantity.limits}
 
 
 def parameter_groups(results: Results) -> dict[str, tuple[str, ...]]:

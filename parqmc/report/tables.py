@@ -10,7 +10,6 @@ from parqmc.store.results import Results
 _MOST_INDICES = 8
 _MOST_CAUSES = 3
 _LEAST_SHARE = 0.005
-_KINDS = ("first_order", "total")
 _MOST_FAILURES = 20
 _PARAMETERS_SHOWN = 6
 
@@ -56,10 +55,7 @@ def main_causes(sobol: dict[str, Any] | None, groups: Mapping[str, Sequence[str]
     if sobol is None or sobol["trust"] not in ("good", "rough", "poor"):
         return []
     grouped = {name for names in groups.values() for name in names}
-    rows = [
-        SobolRow(label, *(min(sum(sobol[kind][name] for name in names), 1.0) for kind in _KINDS))
-        for label, names in groups.items()
-    ]
+    rows = [SobolRow(label, each["first_order"], each["total"]) for label, each in sobol["groups"].items()]
     rows += [
         SobolRow(name, sobol["first_order"][name], total)
         for name, total in sobol["total"].items()

@@ -7,7 +7,6 @@ from typing import Any
 
 from parqmc.report.digits import (
     UNKNOWN,
-    format_error,
     format_interval,
     format_rough,
     format_value,
@@ -92,62 +91,60 @@ def share_interval_text(share: Share) -> str:
 
 
 def share_text(share: Share) -> str:
-    """Such as "97.2 ± 0.9 %". If all samples or none were counted, the bound: "at least 99.6 %"."""
+    """Such as "97.2 ± 0.9 %". If all samples or none were counted, the bound: "over 99.6 %"."""
     value, low, high = (100 * each for each in (share["probability"], *share["interval"]))
     error = max(value - low, high - value)
     if value == 100 and low > 0:
-        return f"at least {format_value(low, error, ROUND_FLOOR)} %"
+        return f"over {format_value(low, error, ROUND_FLOOR)} %"
     if value == 0 and high < 100:
-        return f"at most {format_value(high, error, ROUND_CEILING)} %"
+        return f"under {format_value(high, error, ROUND_CEILING)} %"
     if value - error < 0 or value + error > 100:
         return share_interval_text(share)
     return f"{with_error(value, error)} %"
 
 
 def limits_text(within: Share, unit: str | None = None) -> str:
-    """Such as "between 20 and 80 K", or "below 80 K" where one limit is infinite."""
+    """Such as "between 20 and 80 K", or "at most 80 K" where one limit is infinite."""
     low, high = within["low"], within["high"]
     words = f"between {low:.12g} and {high:.12g}"
     if math.isinf(low) != math.isinf(high):
-        words = f"below {high:.12g}" if math.isinf(low) else f"above {low:.12g}"
+        words = f"at most {high:.12g}" if math.isinf(low) else f"at least {low:.12g}"
     return f"{words} {unit}" if unit else words
 
 
 def share_rows(found: dict[str, Any]) -> list[tuple[str, Share]]:
     """Each share that was asked of one quantity, with its label."""
     rows = []
-    for within in found.get("within", []):
+    if within := found["within"]:
         rows.append((limits_text(within), within))
-        if math.isfinite(within["low"]):
+        if within["below"] and within["above"]:
             rows.append((f"too low, under {within['low']:.12g}", within["below"]))
-        if math.isfinite(within["high"]):
             rows.append((f"too high, over {within['high']:.12g}", within["above"]))
     return rows + [(f"above {each['threshold']:.12g}", each) for each in found["exceedance"]]
 
 
-def exceedance_sentences(statistics: dict[str, Any]) -> Iterator[str]:
-    """One line for each threshold that was asked about."""
+def share_sentences(statistics: dict[str, Any]) -> Iterator[str]:
+    """One line for each threshold and each pair of limits that was asked about."""
     for name, found in statistics["quantities"].items():
-        for each in found["exceedance"]:
-            mesh = (
-                "" if each["mesh_error"] is None else f"; mesh error about {format_error(each['mesh_error'])}"
-            )
-            probability = estimate_text(each["probability"], each["interval"], each["mesh_error"])
-            yield (
-                f"P({name} > {each['threshold']:.12g}) = {probability} "
-                f"(95 % interval {format_interval(*each['interval'])}{mesh})"
-            )
+        events = [(f"{name} > {each['threshold']:.12g}", each) for each in found["exceedance"]]
+        if within := found["within"]:
+            low = f"{within['low']:.12g} ≤ " if within["below"] else ""
+            high = f" ≤ {within['high']:.12g}" if within["above"] else ""
+            events.append((low + name + high, within))
+        for event, share in events:
+            probability = estimate_text(share["probability"], share["interval"])
+            yield f"P({event}) = {probability} (95 % interval {format_interval(*share['interval'])})"
 
 
-def estimate_text(value: float, interval: list[float], mesh_error: float | None) -> str:
-    """A quantile or a probability, to the digits that its errors leave it."""
-    return format_value(value, total_error(max(abs(end - value) for end in interval), mesh_error))
+def estimate_text(value: float, interval: list[float]) -> str:
+    """A quantile or a probability, to the digits that its interval leaves it."""
+    return format_value(value, max(abs(end - value) for end in interval))
 
 
-def quantile_text(quantile: dict[str, Any], mesh_error: float | None) -> str:
+def quantile_text(quantile: dict[str, Any]) -> str:
     """Nothing where the samples do not reach far enough into the tail: the value is just the last one."""
     if all(map(math.isfinite, quantile["interval"])):
-        return estimate_text(quantile["value"], quantile["interval"], mesh_error)
+        return estimate_text(quantile["value"], quantile["interval"])
     return UNKNOWN
 
 

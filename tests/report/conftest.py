@@ -45,7 +45,7 @@ def campaign(tmp_path_factory, small_job):
                 "name": "<script>alert(1)</script> & $x^$",
                 "parameters.ω": {"low": 0.9, "high": 1.1},
                 "problem.target": "ω",
-                "quantities.power": {"integral": "control"},
+                "quantities.power": {"integral": "control", "unit": "W", "limits": [10, 14]},
                 "sampling": {"multilevel": True, "tolerance": 0.01, "field_statistics": True},
             }
         ),

@@ -106,6 +106,7 @@ def test_the_first_screen_has_the_part_the_user_s_quantity_and_what_matters(open
     assert len(mean.split(".")[1]) == len(error.split(".")[1])
     assert len(error.lstrip("0.")) <= 2
     assert set(page.locator(".causes th").all_inner_texts()) == {"R", "ω"}
+    assert "of parts are between 10 and 14" in page.inner_text(".answer")
 
 
 def test_a_mesh_error_above_the_tolerance_is_in_the_badge_and_the_first_line(opened, campaign, cli):

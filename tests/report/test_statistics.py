@@ -79,6 +79,17 @@ def test_a_probability_is_printed_and_put_on_the_page(cli, campaign, tmp_path):
     assert '<tr class="asked"><th>above 2</th>' in (tmp_path / "report.html").read_text()
 
 
+def test_the_share_within_limits_and_on_either_side(cli, campaign, tmp_path):
+    run = cli("report", campaign("levels"), "--within", "value=0.2:0.7", "-o", tmp_path, "--json")
+    within = run.json["quantities"]["value"]["within"]
+    # In the limit the value is uniform on [0, 1].
+    for share, exact in ((within, 0.5), (within["below"], 0.2), (within["above"], 0.3)):
+        assert exact - 0.05 < share["interval"][0] <= exact <= share["interval"][1] < exact + 0.05
+    assert "of parts are between 0.2 and 0.7" in (tmp_path / "report.html").read_text()
+    sentence = cli("report", campaign("levels"), "--within", "value=:0.7", "-o", tmp_path).stdout
+    assert sentence.startswith("P(value ≤ 0.7) = 0.70")
+
+
 def test_samples_of_an_unfinished_round_are_left_out(campaign):
     whole = parqmc.open_results(campaign("ishigami"))
     earlier = whole.history[-2]
@@ -96,6 +107,7 @@ def test_without_samples_there_are_no_figures(cli, campaign):
         "mesh_error": None,
         "quantiles": [],
         "exceedance": [],
+        "within": None,
         "sobol": None,
     }
     assert "need 2 samples or more" in run.stderr
@@ -109,6 +121,9 @@ def test_without_samples_there_are_no_figures(cli, campaign):
         (["--exceeds", "vaule=1"], "Did you mean value?"),
         (["--exceeds", "value>1"], "is not NAME=NUMBER"),
         (["--exceeds", "value=inf"], "finite"),
+        (["--within", "value=1"], "is not NAME=LOW:HIGH"),
+        (["--within", "value=2:1"], "wrong way round"),
+        (["--within", "vaule=:1"], "Did you mean value?"),
         (["-o", "results.h5"], "End it in .html"),
     ],
 )
