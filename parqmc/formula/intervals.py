@@ -174,6 +174,7 @@ _RULES: dict[str, Callable[..., tuple[Any, Any]]] = {
     "eq": _equal,
     "ne": lambda a, b: (1 - _equal(a, b).high, 1 - _equal(a, b).low),
     "where": _where,
+    "surface": lambda a: (0.0, 1.0),
     "sqrt": _within(np.sqrt, 0, np.inf),
     "log": _within(np.log, 0, np.inf),
     "asin": _within(np.arcsin, -1, 1),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from parqmc.linalg.failures import Indefinite
 from parqmc.linalg.settings import SolverSettings
 from parqmc.mesh.mesh import Mesh
 from parqmc.model import diagnostics
+from parqmc.model.convergence import find_convergence
+from parqmc.model.features import FoundFeatures, find_features
 from parqmc.model.graded.ladder import choose_meshes, stored_meshes
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.optimality import OptimalitySystem
@@ -89,9 +91,14 @@ class ControlModel:
             self.solve(self.job.medians)
 
     def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
-        """What may make the sample at ω, by default at the medians, other than was meant."""
-        omega = self.job.medians if omega is None else omega
-        return diagnostics.unresolved(self.meshes, omega, level) + self.boundary_warnings(omega, level)
+        """What may make the sample at ω, or by default any likely sample, other than was meant."""
+        found = (
+            self.features
+            if omega is None
+            else find_features(self.job, self.meshes.cell_width(level), omega[None])
+        )
+        warnings = [each.describe() for each in diagnostics.unresolved(self.meshes, found, level)]
+        return warnings + self.boundary_warnings(self.job.medians if omega is None else omega, level)
 
     def boundary_warnings(self, omega: np.ndarray, level: int = 0) -> list[str]:
         if self.job.expression("problem.neumann_where").constant is None:
@@ -101,8 +108,13 @@ class ControlModel:
                 )
         return []
 
+    @cached_property
+    def features(self) -> FoundFeatures:
+        """What is smaller than the cells of level 0, in any likely shape."""
+        return find_features(self.job, self.meshes.cell_width(0))
+
     def convergence(self) -> Convergence:
-        return Convergence(missed=(1.0,) * diagnostics.resolving_level(self.meshes))
+        return find_convergence(self.meshes, self.features)
 
     def mesh(self, level: int = 0) -> Mesh:
         return self.meshes[level]

@@ -1,5 +1,6 @@
 """What may make a job's results other than its author thinks."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,28 +8,31 @@ import numpy as np
 from parqmc.fem.coefficients import Data
 from parqmc.fem.problem import NORMALS, Problem
 from parqmc.fem.system import CutSystem, Region
-from parqmc.formula.names import AXES
-from parqmc.formula.program import Program
-from parqmc.geometry.thin_features import find_features, unresolved_features
+from parqmc.geometry.features.feature import Feature
+from parqmc.model.convergence import missed_levels
+from parqmc.model.features import FoundFeatures
 from parqmc.model.meshes import Meshes
 
 _SLIVERS = 1e-6
 
 
-def unresolved(meshes: Meshes, omega: np.ndarray, level: int) -> list[str]:
-    """The holes and walls that this level's mesh cannot see."""
-    job = meshes.job
-    level_set, size = job.expression("geometry.level_set"), meshes.cell_width(level)
-    return unresolved_features(level_set, job.parameter_names, job.geometry.box, size, omega)
-
-
-def resolving_level(meshes: Meshes) -> int:
-    """The coarsest level that sees every feature at the medians. No level sees a tip of no width."""
-    job = meshes.job
-    size, axes = meshes.cell_width(0), AXES[: job.dimension]
-    level_set = Program([job.expression("geometry.level_set")], job.parameter_names, axes)
-    needed = [each.mesh_size for each in find_features(level_set, job.geometry.box, size, job.medians)]
-    return max((math.ceil(math.log2(size / each)) for each in needed if each), default=0)
+def unresolved(meshes: Meshes, found: FoundFeatures, level: int = 0, most: int = 3) -> list[Feature]:
+    """The worst few features that this level's mesh can miss, or that no mesh resolves."""
+    small = [feature for feature in found.features if feature.width]
+    missed = itertools.compress(small, missed_levels(small, meshes, level))
+    # Poles that have an integral, and corners, only slow the convergence.
+    hopeless = [each for each in found.features if not each.width and not 0 < each.order < math.inf]
+    # One feature moves a little from trial to trial, and a long one is found all along it.
+    apart, worst = 0.1 * math.dist(*zip(*meshes.job.geometry.box, strict=True)), list[Feature]()
+    for feature in sorted([*hopeless, *missed], key=lambda each: (each.width, each.order)):
+        if all(
+            (each.key != feature.key or not each.key) and math.dist(feature.place, each.place) > apart
+            for each in worst
+        ):
+            worst.append(feature)
+        if len(worst) == most:
+            break
+    return worst
 
 
 def missing_neumann_boundary(problem: Problem, system: CutSystem, omega: np.ndarray) -> list[str]:

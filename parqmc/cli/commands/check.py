@@ -94,7 +94,7 @@ def _figures(job: Job, findings: Findings) -> dict[str, Any]:
         "quantities": {name: [min(values), max(values)] for name, values in findings.quantities.items()},
         "failures": [_failure(job, failure) for failure in findings.failures],
         "unresolved": [
-            feature._asdict()
+            {"kind": feature.kind, "place": feature.place, "width": feature.width}
             | {
                 "mesh_size": feature.mesh_size,
                 "omega": dict(zip(job.parameter_names, trial.omega, strict=True)),

@@ -44,7 +44,7 @@ class Levels:
             )
         if obstacle := self.why_unusable(first + 1):
             return (
-                f"{feature} needs levels {first} and {first + 1}, but {obstacle}. The means may be those of "
+                f"{feature}, needs levels {first} and {first + 1}, but {obstacle}. The means may be those of "
                 "a part without it. Allow more levels, leave out [mesh] to have it graded, or widen it"
             )
         return None

@@ -1,25 +1,28 @@
 """What can be found wrong with a job in seconds, before its campaign spends hours."""
 
-import math
 import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from parqmc.campaign.cluster.memory import host_memory
 from parqmc.errors import SampleError
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
-from parqmc.geometry.thin_features import Feature, find_features
+from parqmc.geometry.features.feature import Feature
 from parqmc.job.formulas import build_random_fields
 from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
+from parqmc.model.diagnostics import unresolved
+from parqmc.model.features import find_features
 from parqmc.sampling.planning.levels import Levels
 from parqmc.studies.check.forecast import Forecast, forecast
 from parqmc.studies.check.trials import BoxSides, Trial, trials
 
-# On a large mesh the later trials are left out once a stage has taken this long.
+# On a large mesh the later trials are left out once their solves have taken this long.
 _STAGE_SECONDS = 15.0
 _MOST_FEATURES = 5
 _LEAST_CAPTURED_VARIANCE = 0.9
@@ -65,7 +68,7 @@ def check_job(job: Job) -> Findings:
     )
     findings.warnings += model.boundary_warnings(job.medians)
     _solve_trials(model, tried, sides, findings)
-    _search_trials(job, level_set, tried, findings)
+    _search_trials(model, tried, findings)
     if not findings.failures:
         memory = host_memory()
         try:
@@ -106,22 +109,14 @@ def _solve_trials(
     findings.failures += failures.values()
 
 
-def _search_trials(job: Job, level_set: Program, tried: list[Trial], findings: Findings) -> None:
-    found: list[tuple[Feature, Trial]] = []
-    deadline = time.monotonic() + _STAGE_SECONDS
-    for trial in tried:
-        if time.monotonic() < deadline:
-            features = find_features(
-                level_set, job.geometry.box, findings.mesh["levels"][0]["size"], trial.omega
-            )
-            found += [(feature, trial) for feature in features]
-            findings.searched += 1
-    # One feature moves a little from trial to trial.
-    apart = 0.1 * math.dist(*zip(*job.geometry.box, strict=True))
-    for feature, trial in sorted(found, key=lambda pair: pair[0].width):
-        is_new = all(math.dist(feature.place, known.place) > apart for known, _ in findings.unresolved)
-        if is_new and len(findings.unresolved) < _MOST_FEATURES:
-            findings.unresolved.append((feature, trial))
+def _search_trials(model: ControlModel, tried: list[Trial], findings: Findings) -> None:
+    found = find_features(model.job, model.meshes.cell_width(0), np.array([trial.omega for trial in tried]))
+    findings.searched = len(found.trials.omegas)
+    findings.unresolved = [
+        (each, tried[each.trial]) for each in unresolved(model.meshes, found, most=_MOST_FEATURES)
+    ]
+    if not found.complete:
+        findings.warnings.append("the formulas are too intricate to search in full for small features.")
 
 
 def _unused_parameters(job: Job) -> Iterator[str]:

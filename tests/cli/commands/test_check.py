@@ -73,9 +73,16 @@ def test_a_rough_edge_is_pushed_towards_the_box(check):
     assert "the extreme towards" in check(rough, field % 0.08, status=1)["failures"][0]["trial"]
 
 
+def test_a_heater_that_is_small_only_at_an_extreme(check):
+    (patch,) = check("problem.source=hypot(x, y) < radius - 0.79")["unresolved"]
+    assert (patch["kind"], patch["omega"]["radius"]) == ("patch", 0.8)
+    assert patch["width"] == pytest.approx(0.02, rel=0.05)
+
+
 def test_a_wall_that_is_thin_only_at_an_extreme(check):
     shape = "geometry.level_set=difference(circle(0, 0, radius), circle(0.4 + shift, 0, 0.28))"
-    found = check(shape)
+    assert check(shape)["unresolved"] == []
+    found = check(shape, "discretization.cut=level-set")
     (wall,) = found["unresolved"]
     assert wall["omega"] == {"radius": 0.8, "shift": 0.1}
     assert wall["place"] == pytest.approx([0.79, 0], abs=found["mesh"]["size"] / 4)

@@ -1,4 +1,4 @@
-"""Holes, walls and gaps that are thinner than a cell, so that a mesh can miss them.
+"""Holes, walls and gaps that are thinner than a cell, in a level set that is known only by its values.
 
 A chord shorter than a cell marks such a feature if the faces at its ends are nearly parallel. Any corner has
 short chords too. So where the faces are at an angle, we draw a circle around the point where they would meet:
@@ -11,10 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parqmc.formula.expression import Expression
-from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
-from parqmc.geometry.probe import FINEST, BoundaryPoints, BoundaryProbe, Chords, dot, norm, tangents, unit
+from parqmc.geometry.features.feature import Feature, rounded_place
+from parqmc.geometry.features.probe import (
+    FINEST,
+    BoundaryPoints,
+    BoundaryProbe,
+    Chords,
+    dot,
+    norm,
+    tangents,
+    unit,
+)
 
 MOST_FEATURES = 3
 
@@ -29,40 +37,6 @@ _MOST_REFINED = 1 << 11
 _DEEPEST_ZOOM = 1e-3
 
 
-class Feature(NamedTuple):
-    kind: str
-    """wall, gap, detail (small, or with no parallel faces) or seam (two shapes touch inside the domain)."""
-    place: tuple[float, ...]
-    width: float
-    """At its thinnest; 0 if it tapers to nothing."""
-
-    @property
-    def mesh_size(self) -> float | None:
-        """A size, rounded down to two digits, that puts two cells across it."""
-        if not self.width:
-            return None
-        digit = 10.0 ** (math.floor(math.log10(0.45 * self.width)) - 1)
-        return float(f"{math.floor(0.45 * self.width / digit * (1 + 1e-3)) * digit:.2g}")
-
-    def describe(self) -> str:
-        where = f"({', '.join(AXES[: len(self.place)])}) = ({', '.join(f'{at:.6g}' for at in self.place)})"
-        if self.kind == "seam":
-            return (
-                f"two shapes touch without overlapping at {where}. Mesh vertices that fall on the seam make "
-                "it a crack with a boundary condition. Let the shapes overlap."
-            )
-        what = {"wall": "a wall", "gap": "a hole or gap", "detail": "a neck or small detail"}[self.kind]
-        if not self.width:
-            return (
-                f"{what} tapers to nothing at {where}, and every mesh loses its tip. Use a smaller mesh.size "
-                "to lose less of it, or blunt it."
-            )
-        return (
-            f"{what} at {where} is about {self.width:.2g} wide, thinner than a cell, so the mesh may miss "
-            f"it. mesh.size = {self.mesh_size:g} would resolve it."
-        )
-
-
 class _ThinPlaces(NamedTuple):
     """Places where something is too thin."""
 
@@ -72,26 +46,14 @@ class _ThinPlaces(NamedTuple):
     kinds: np.ndarray
 
 
-def unresolved_features(
-    level_set: Expression,
-    parameters: Sequence[str],
-    box: Sequence[Sequence[float]] | np.ndarray,
-    mesh_size: float,
-    omega: np.ndarray,
-) -> list[str]:
-    """A warning for each of the thinnest features that a mesh of this size can miss."""
-    program = Program([level_set], parameters, AXES[: len(box)])
-    return [feature.describe() for feature in find_features(program, box, mesh_size, omega)]
-
-
-def find_features(
+def find_thin_features(
     level_set: Program, box: Sequence[Sequence[float]] | np.ndarray, mesh_size: float, omega: np.ndarray
 ) -> list[Feature]:
     """Up to MOST_FEATURES features that are thinner than a cell's diagonal, the thinnest first."""
     bounds = np.array(box, dtype=np.float64)
     cell = mesh_size * math.sqrt(len(bounds))
     with np.errstate(all="ignore"):
-        thin = _search(BoundaryProbe(level_set, omega, bounds, cell))
+        thin = _search(BoundaryProbe(level_set, omega, bounds, cell, bounds))
         features = [
             _measure_width(level_set, omega, bounds, cell, thin, index) for index in _thinnest(thin, cell)
         ]
@@ -192,9 +154,8 @@ def _measure_width(
         window = np.clip(place[:, None] + [-1.5 * smaller, 1.5 * smaller], box[:, :1], box[:, 1:])
         smaller = 0.9 * width
         window = np.clip(window, place[:, None] - 12 * smaller, place[:, None] + 12 * smaller)
-        thin = _search(BoundaryProbe(level_set, omega, window, smaller))
+        thin = _search(BoundaryProbe(level_set, omega, window, smaller, box))
         if not len(thin.widths):
             break
         index = int(np.argmin(thin.widths))
-    decimals = 2 - math.floor(math.log10(cell))
-    return Feature(kind, tuple(round(float(at), decimals) + 0.0 for at in place), width)
+    return Feature(kind, rounded_place(place, cell), width)

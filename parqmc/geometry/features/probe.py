@@ -43,14 +43,21 @@ class Chords(NamedTuple):
 class BoundaryProbe:
     """Looks at φ(·, ω) in a box, at the scale of the length `cell`. The scale of φ does not matter."""
 
-    def __init__(self, program: Program, omega: np.ndarray, box: np.ndarray, cell: float) -> None:
+    def __init__(
+        self, program: Program, omega: np.ndarray, box: np.ndarray, cell: float, limits: np.ndarray
+    ) -> None:
+        """φ is never called outside the box `limits`, where a user's function may not be defined."""
+        self._limits = limits
         self._program, self._omega = program, omega
         self.box, self.cell, self.dimension = box, cell, len(box)
         self._step = max(1e-6 * cell, 1e-13 * np.abs(box).max())
 
     def phi(self, points: np.ndarray) -> np.ndarray:
         """The values (…) at points (dim, …)."""
-        return self._program(points.reshape(self.dimension, -1), self._omega).reshape(points.shape[1:])
+        rows = np.nan_to_num(points.reshape(self.dimension, -1))
+        rows = np.clip(rows, self._limits[:, :1], self._limits[:, 1:])
+        values = self._program(rows, self._omega).reshape(points.shape[1:])
+        return np.where(np.isfinite(points).all(axis=0), values, np.nan)
 
     def within_box(self, points: np.ndarray) -> np.ndarray:
         margin = FINEST * self.cell

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from parqmc.formula.program import Program
-from parqmc.geometry.thin_features import find_features, unresolved_features
+from parqmc.geometry.features.thin import find_thin_features
 from tests.formula.with_shapes import parse_formula
 
 SIZE = {2: 0.05, 3: 0.1}
@@ -13,7 +13,7 @@ SIZE = {2: 0.05, 3: 0.1}
 def features(text, dimension=2, size=None):
     axes = "xyz"[:dimension]
     program = Program([parse_formula(text, axes)], (), axes)
-    return find_features(program, [[-1.5, 1.5]] * dimension, size or SIZE[dimension], np.empty(0))
+    return find_thin_features(program, [[-1.5, 1.5]] * dimension, size or SIZE[dimension], np.empty(0))
 
 
 def plate(holes):
@@ -55,16 +55,6 @@ def test_corners_and_smooth_shapes_raise_no_alarm(shape):
 )
 def test_edges_and_tips_raise_no_alarm(shape):
     assert features(shape, 3) == []
-
-
-def test_the_gasket_raises_no_alarm_at_its_extremes(example):
-    job = example("gasket")
-    for omega in ([9.0, 2], [9.0, 3], [12.0, 2], [12.0, 3]):
-        level_set = job.expression("geometry.level_set")
-        assert (
-            unresolved_features(level_set, job.parameter_names, job.geometry.box, 0.075, np.array(omega))
-            == []
-        )
 
 
 @pytest.mark.parametrize(
@@ -115,5 +105,6 @@ def test_no_size_is_promised_for_a_cusp_or_a_seam():
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_the_unit_of_length_does_not_matter(unit):
     shape = parse_formula(f"max(hypot(x, y) - {unit}, {0.01 * unit} - hypot(x - {0.3 * unit}, y))", "xy")
-    (text,) = unresolved_features(shape, (), unit * np.array([[-1.5, 1.5]] * 2), 0.05 * unit, np.empty(0))
-    assert f"({0.3 * unit:g}, 0) is about {0.02 * unit:.2g} wide" in text
+    box = unit * np.array([[-1.5, 1.5]] * 2)
+    (found,) = find_thin_features(Program([shape], (), "xy"), box, 0.05 * unit, np.empty(0))
+    assert f"({0.3 * unit:g}, 0) is about {0.02 * unit:.2g} wide" in found.describe()

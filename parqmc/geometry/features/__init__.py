@@ -1,0 +1,1 @@
+"""What a mesh can miss: small holes and inclusions, narrow peaks, and poles."""
