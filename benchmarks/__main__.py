@@ -7,7 +7,18 @@ import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-_ALL = ("gasket", "ball", "commands", "solvers", "scaling", "stages", "multilevel", "master", "memory")
+_ALL = (
+    "gasket",
+    "ball",
+    "commands",
+    "solvers",
+    "scaling",
+    "stages",
+    "multilevel",
+    "remeshing",
+    "master",
+    "memory",
+)
 
 names = sys.argv[1:] or _ALL
 if unknown := set(names).difference(_ALL):

@@ -25,6 +25,7 @@ class Finished(NamedTuple):
     peak_bytes: int
     """Of the largest process."""
     answer: Any
+    cpu_seconds: float
 
 
 def example_model(name: str, changes: Mapping[str, Any] | None = None) -> ControlModel:
@@ -66,9 +67,8 @@ def run_module(module: str, *words: object, ranks: int = 0, env: Mapping[str, st
         log.seek(0)
         if process.returncode not in (0, 3):
             raise RuntimeError(log.read())
-        return Finished(
-            seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), json.load(output)
-        )
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Finished(seconds, peak, json.load(output), usage.ru_utime + usage.ru_stime)
 
 
 def run_gasket(*changes: str, ranks: int = 0, env: Mapping[str, str] | None = None) -> Finished:

@@ -51,7 +51,7 @@ def report() -> str:
         "|---|---|---|---|---|",
     ]
     for tolerance in (1e-4, 1e-5):
-        seconds, _, summary = run_gasket(f"sampling.tolerance={tolerance}")
+        seconds, _, summary, _ = run_gasket(f"sampling.tolerance={tolerance}")
         counts = ", ".join(str(level["samples"]) for level in summary["levels"])
         lines.append(
             f"| {tolerance:.0e} | {summary['status']} | {counts} | {seconds:.1f} | {seconds / baseline:.0f} |"

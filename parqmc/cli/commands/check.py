@@ -130,13 +130,15 @@ def _failure_text(failure: dict[str, Any], trials: int) -> str:
 
 
 def _as_text(figures: dict[str, Any], units: dict[str, str]) -> str:
+    from parqmc.report.mesh_text import box_text, level_text
     from parqmc.report.subjects import own_first
 
     mesh, count = figures["mesh"], figures["parameters"]
     rows = {
         "job": f"{figures['name']}: {figures['dimension']}D, {count:,} parameter{'s' * (count != 1)}",
-        "mesh": f"{mesh['cells']:,} cells of size {mesh['size']:.3g}"
-        + (f", {_span(figures['dofs'], ',')} unknowns" if figures["dofs"] else ""),
+        "box": box_text(mesh["box"]),
+        "mesh": level_text(mesh) + (f", {_span(figures['dofs'], ',')} unknowns" if figures["dofs"] else ""),
+        **{f"  level {number}": level_text(level) for number, level in enumerate(mesh["levels"]) if number},
         "trials": f"{figures['trials']} extreme and typical ω: {figures['solved']} solved, "
         f"{figures['searched']} searched for thin features",
     }

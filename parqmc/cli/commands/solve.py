@@ -69,7 +69,8 @@ def command(
         warnings.append("The iteration gave up, so the direct solver took over.")
         warn(warnings[-1])
 
-    figures = _figures(solution, level, seconds) | {"warnings": warnings}
+    mesh = {"kind": job.mesh.kind, "box": job.geometry.box} | model.meshes.describe_level(level)
+    figures = _figures(solution, level, seconds) | {"warnings": warnings, "mesh": mesh}
     if not as_json:
         print(_as_text(job.name, figures), flush=True)
     if plot:
@@ -170,6 +171,7 @@ def _title(name: str, figures: dict[str, Any]) -> str:
 
 
 def _as_text(name: str, figures: dict[str, Any]) -> str:
+    from parqmc.report.mesh_text import box_text, level_text
     from parqmc.report.subjects import own_first
 
     counts = {"dofs": "unknowns", "newton_steps": "Newton steps", "descent_steps": "descent steps"}
@@ -189,4 +191,7 @@ def _as_text(name: str, figures: dict[str, Any]) -> str:
     rows |= {label: f"{size: .3e}" for label, size in errors.items() if size is not None}
     width = max(map(len, rows))
     table = [f"{label:<{width}}  {value}" for label, value in rows.items()]
-    return "\n".join([f"{_title(name, figures)}: {', '.join(work)}", "", *table])
+    heading, mesh = [f"{_title(name, figures)}: {', '.join(work)}"], figures["mesh"]
+    if mesh["kind"] == "graded":
+        heading.append(f"A graded mesh of {level_text(mesh)}, in the box {box_text(mesh['box'])}")
+    return "\n".join([*heading, "", *table])
