@@ -15,6 +15,7 @@ _ALL = (
     "scaling",
     "stages",
     "multilevel",
+    "coverage",
     "remeshing",
     "master",
     "memory",
