@@ -19,6 +19,22 @@ def require_netgen() -> None:
     _require(("netgen",), 'mesh.kind = "netgen"', 'set mesh.kind = "grid"')
 
 
+def describe_mismatch(cause: str) -> str:
+    """The message for an ngsolve and an xfem that are installed, and cannot be imported."""
+    import importlib.metadata
+
+    named = []
+    for name in ("ngsolve", "xfem"):
+        try:
+            named.append(f"{name} {importlib.metadata.version(name)}")
+        except importlib.metadata.PackageNotFoundError:
+            named.append(name)
+    return (
+        f"{' and '.join(named)} cannot be loaded together ({cause}). Each xfem is built for one ngsolve: "
+        "run `pip install --upgrade ngsolve xfem`, and unload any module that brings another ngsolve."
+    )
+
+
 def _require(modules: tuple[str, ...], feature: str, alternative: str) -> None:
     missing = [module for module in modules if not _installed(module)]
     if missing:

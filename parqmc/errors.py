@@ -62,3 +62,9 @@ class StoreError(ParqmcError):
     Traceback (most recent call last):
     parqmc.errors.StoreError: ...
     """
+
+
+class RankLost(ParqmcError):
+    """Another rank has died, or does not answer. What was saved is intact, and a new run carries on."""
+
+    exit_status = 75

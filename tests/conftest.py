@@ -18,6 +18,7 @@ from typing import NamedTuple
 import hypothesis
 import pytest
 
+from parqmc.campaign.stopping import STOP_SIGNALS
 from parqmc.cli.main import run_command
 from parqmc.job.loading import build_job, load_job
 from parqmc.job.reading.overrides import apply_overrides
@@ -124,7 +125,12 @@ def cli(tmp_path, monkeypatch, capsys):
 
     def run(*arguments, status=0):
         capsys.readouterr()
-        return Finished(run_command(list(map(str, arguments))), *capsys.readouterr()).expect(status)
+        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+        try:
+            return Finished(run_command(list(map(str, arguments))), *capsys.readouterr()).expect(status)
+        finally:  # `run` expects its process to end, and leaves these ignored
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
 
     return run
 

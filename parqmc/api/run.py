@@ -9,7 +9,7 @@ from typing import Any
 
 from parqmc.api.function_model import FunctionModel, checked_quantities
 from parqmc.api.jobs import as_job
-from parqmc.campaign.parallel.communicator import share_from_first_rank
+from parqmc.campaign.parallel.communicator import on_every_rank, share_from_first_rank
 from parqmc.campaign.run import run_campaign
 from parqmc.errors import InputError
 from parqmc.job.job import Job
@@ -76,13 +76,17 @@ def run(
     >>> results.summary["status"], round(results.summary["quantities"]["cost"]["mean"], 2)
     ('converged', 0.74)
     """
-    from parqmc.model.control_model import ControlModel  # loads the kernels, which `run_model` does without
-
     loaded = job if isinstance(job, Job) else share_from_first_rank(lambda: as_job(job), comm)
     path = None if folder is None else Path(folder).expanduser()
-    if changes := share_from_first_rank(lambda: inherited_changes(loaded, path, _LOG.warning), comm):
-        loaded = loaded.replace(changes)
-    return _run(loaded, ControlModel(loaded), folder, comm, time_limit, progress)
+    changes = share_from_first_rank(lambda: inherited_changes(loaded, path, _LOG.warning), comm)
+
+    def build() -> tuple[Job, Model]:
+        from parqmc.model.control_model import ControlModel  # loads kernels, which `run_model` does without
+
+        settled = loaded.replace(changes) if changes else loaded
+        return settled, ControlModel(settled)
+
+    return _run(*on_every_rank(build, comm), folder, comm, time_limit, progress)
 
 
 def run_model(
@@ -146,10 +150,13 @@ def run_model(
     >>> round(results.summary["quantities"]["square"]["mean"], 2)
     0.33
     """
-    names = checked_quantities(quantities)
-    job = build_sampling_job(tables, names, describe(function))
-    model = FunctionModel(function, job.parameter_names, names, order, cost)
-    return _run(job, model, folder, comm, time_limit, progress)
+
+    def build() -> tuple[SamplingJob, Model]:
+        names = checked_quantities(quantities)
+        job = build_sampling_job(tables, names, describe(function))
+        return job, FunctionModel(function, job.parameter_names, names, order, cost)
+
+    return _run(*on_every_rank(build, comm), folder, comm, time_limit, progress)
 
 
 def _run(

@@ -7,16 +7,17 @@ from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parqmc.campaign.stopping import Stop
-from parqmc.errors import InputError, ParqmcError, SampleError
+from parqmc.errors import InputError, ParqmcError, RankLost, SampleError
 from parqmc.sampling.model import Model, Sample
 from parqmc.store.field_moments import FieldBlock, FieldSums
 
 _POLL_SECONDS = 0.002
 
 Position = tuple[int, int]
-"""(level, index). Work is dealt in this order, and of several failures the first in it is reported."""
+"""(level, index). Of several failures, the first in this order is reported."""
 
 
 class Span(NamedTuple):
@@ -35,12 +36,16 @@ class Span(NamedTuple):
     def size(self) -> int:
         return self.stop - self.start
 
+    def between(self, start: int, stop: int) -> "Span":
+        return Span(self.level, start, stop, self.fields)
+
 
 class Batch(NamedTuple):
     span: Span
-    omega: np.ndarray
     seconds: float
     """After this long the solver hands back what it has: the master misjudged the cost."""
+    patience: float = math.inf
+    """After this long the master gives the samples to another rank."""
 
 
 class Fault(NamedTuple):
@@ -58,62 +63,85 @@ class Fault(NamedTuple):
 class Reply(NamedTuple):
     """The first samples of a batch; perhaps all, perhaps none. A fault belongs to the one after them."""
 
-    values: np.ndarray
-    coarse_values: np.ndarray
-    counts: np.ndarray
+    span: Span
+    """The samples that were solved, and the one that failed."""
+    omega: NDArray[np.float64]
+    values: NDArray[np.float64]
+    coarse_values: NDArray[np.float64]
+    counts: NDArray[np.int64]
     """(samples, 3): unknowns, iterations, retried."""
     blocks: list[FieldBlock]
     fault: Fault | None
     seconds: float
+    interrupted: bool = False
+    """The next sample was given up halfway."""
 
 
-def solve_batch(model: Model, batch: Batch, stop: Stop, still_wanted: Callable[[], bool]) -> Reply:
-    """Solve samples in order until the batch ends, one fails, time is up, or `still_wanted` says no."""
-    level, first, _, with_fields = batch.span
-    width = len(model.quantities)
-    values: list[float] = []
-    coarse_values: list[float] = []
-    counts: list[int] = []
-    sums, fault, mesh_level = FieldSums(), None, level
-    started = now = polled = monotonic()
-    try:
-        # The copies keep a model that writes to its argument from changing what is stored.
-        for index, omega in enumerate(np.array(batch.omega, order="C"), first):
-            stop.busy_since = now
-            if level:
-                mesh_level = level - 1
-                coarse = model.evaluate(omega.copy(), mesh_level, False)
-                coarse_row = _checked_values(coarse, width)
-                mesh_level = level
-            sample = model.evaluate(omega, level, with_fields)
-            stop.busy_since = math.inf
-            if stop.interrupted:  # and the model swallowed the exception, so its answer means nothing
-                break
-            row = _checked_values(sample, width)
-            if with_fields:
-                sums.add_sample(index, _checked_fields(sample))
-            values += row
-            counts += (sample.dofs, sample.iterations, sample.retried or (level > 0 and coarse.retried))
-            if level:
-                coarse_values += coarse_row
-            now = monotonic()
-            if now - polled > _POLL_SECONDS:
-                polled = now
-                if now - started > batch.seconds or stop.due() or not still_wanted():
+class BatchSolver:
+    """`draw(level, start, stop)` gives the samples' ω, so that none has to travel to a worker."""
+
+    def __init__(
+        self, model: Model, draw: Callable[[int, int, int], NDArray[np.float64]], stop: Stop
+    ) -> None:
+        self._model, self._draw, self._stop = model, draw, stop
+        self.index = 0
+        """Of the sample that is being solved."""
+
+    def solve(self, batch: Batch, still_wanted: Callable[[], bool]) -> Reply:
+        """Solve samples in order until the batch ends, one fails, time is up, or `still_wanted` says no."""
+        model, stop, span = self._model, self._stop, batch.span
+        level, width = span.level, len(model.quantities)
+        omegas = self._draw(level, span.start, span.stop)
+        values: list[float] = []
+        coarse_values: list[float] = []
+        counts: list[int] = []
+        sums, fault, mesh_level = FieldSums(), None, level
+        started = now = polled = monotonic()
+        stop.interrupted = False
+        try:
+            # The copies keep a model that writes to its argument from changing what is stored.
+            for self.index, omega in enumerate(np.array(omegas, order="C"), span.start):
+                stop.busy_since = now
+                if level:
+                    mesh_level = level - 1
+                    coarse = model.evaluate(omega.copy(), mesh_level, False)
+                    coarse_row = _checked_values(coarse, width)
+                    mesh_level = level
+                sample = model.evaluate(omega, level, span.fields)
+                stop.busy_since = math.inf
+                if stop.interrupted:  # and the model swallowed the exception, so its answer means nothing
                     break
-    except BaseException as error:  # also SystemExit: a rank that left would keep the others waiting
-        stop.busy_since = math.inf
-        # The signal may be the cause, say by killing a model's subprocess. The next run tries again.
-        if stop.reason is None:
-            fault = _describe(error, mesh_level)
-    return Reply(
-        np.array(values, dtype=np.float64).reshape(-1, width),
-        np.array(coarse_values, dtype=np.float64).reshape(-1, width),
-        np.array(counts, dtype=np.int64).reshape(-1, 3),
-        sums.blocks,
-        fault,
-        monotonic() - started,
-    )
+                row = _checked_values(sample, width)
+                if span.fields:
+                    sums.add_sample(self.index, _checked_fields(sample))
+                values += row
+                counts += (sample.dofs, sample.iterations, sample.retried or (level > 0 and coarse.retried))
+                if level:
+                    coarse_values += coarse_row
+                now = monotonic()
+                if now - polled > _POLL_SECONDS:
+                    polled = now
+                    if now - started > batch.seconds or stop.due() or not still_wanted():
+                        break
+        except BaseException as error:  # also SystemExit: a rank that left would keep the others waiting
+            stop.busy_since = math.inf
+            if isinstance(error, RankLost):
+                raise
+            # The signal may be the cause, say by killing a model's subprocess. The next run tries again.
+            if stop.reason is None and not stop.interrupted:
+                fault = _describe(error, mesh_level)
+        settled = len(counts) // 3 + (fault is not None)
+        return Reply(
+            span.between(span.start, span.start + settled),
+            omegas[:settled],
+            np.array(values, dtype=np.float64).reshape(-1, width),
+            np.array(coarse_values, dtype=np.float64).reshape(-1, width),
+            np.array(counts, dtype=np.int64).reshape(-1, 3),
+            sums.blocks,
+            fault,
+            monotonic() - started,
+            stop.interrupted,
+        )
 
 
 def _checked_values(sample: Sample, width: int) -> list[float]:

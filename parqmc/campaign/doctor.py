@@ -3,12 +3,14 @@
 import shutil
 import socket
 import subprocess
+import sys
 from collections import Counter
 from types import ModuleType
 from typing import Any
 
+from parqmc.availability import describe_mismatch
 from parqmc.campaign.cluster.launcher import find_launcher
-from parqmc.campaign.cluster.memory import host_memory
+from parqmc.campaign.cluster.memory import MemoryLimits, rank_memory
 from parqmc.campaign.cluster.mpi import (
     describe_library,
     is_open_mpi,
@@ -20,7 +22,7 @@ from parqmc.campaign.cluster.mpi import (
 from parqmc.campaign.parallel.communicator import Communicator
 from parqmc.errors import InputError
 from parqmc.jit.cache import cache_root
-from parqmc.store.compatibility import installed_versions
+from parqmc.store.compatibility import installed_versions, processor_kind
 
 
 def diagnose() -> dict[str, Any] | None:
@@ -29,12 +31,13 @@ def diagnose() -> dict[str, Any] | None:
         if communicator.rank:
             communicator.send(0, socket.gethostname())
             return None
-        hosts = Counter([socket.gethostname(), *communicator.gather(str)])
+        hosts = Counter([socket.gethostname(), *communicator.gather(str).values()])
     launcher, cache = find_launcher(), cache_root()
     findings: dict[str, Any] = {
         "versions": installed_versions(),
+        "processor": processor_kind(),
         "cache": cache,
-        "memory": host_memory(),
+        "memory": rank_memory([MemoryLimits.here()]),
         "mpi": None,
         "mpirun": None,
         "launcher": launcher and launcher.name,
@@ -46,6 +49,8 @@ def diagnose() -> dict[str, Any] | None:
         findings["problems"].append(
             "No cache folder can be written, so every rank compiles in every run. Set PARQMC_CACHE_DIR."
         )
+    if {"ngsolve", "xfem"} <= findings["versions"].keys() and (cause := _why_xfem_fails()):
+        findings["problems"].append(describe_mismatch(cause))
     try:
         library = load_library()
     except InputError as error:
@@ -64,6 +69,22 @@ def diagnose() -> dict[str, Any] | None:
             problem = f"{path} belongs to another MPI" if path else "There is no mpirun on the PATH"
             findings["problems"].append(f"{problem}. Start parqmc with {own_mpirun()}.")
     return findings
+
+
+def _why_xfem_fails() -> str | None:
+    """Tried in another process, because libraries that do not match may crash it."""
+    try:
+        tried = subprocess.run(
+            [sys.executable, "-c", "import ngsolve, xfem"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=120,
+            check=False,
+        )
+    except (OSError, subprocess.SubprocessError) as error:
+        return str(error)
+    lines = tried.stderr.decode(errors="replace").strip().splitlines() or ["importing them crashes Python"]
+    return lines[-1] if tried.returncode else None
 
 
 def _matches(mpirun: str, library: ModuleType) -> bool | None:

@@ -1,11 +1,12 @@
 """When to save and when to report: checkpoints, summary.json and progress."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 
 from parqmc.campaign.state import CampaignState
 from parqmc.campaign.summary import RunRecord, history, summarize
-from parqmc.store.hdf5 import Header, Snapshot
+from parqmc.store.hdf5 import Header, Snapshot, asset_name
 from parqmc.store.listener import Listener
 from parqmc.store.summary import Summary
 from parqmc.store.writer import Store
@@ -25,17 +26,19 @@ class Recorder:
         store: Store | None,
         listener: Listener,
         checkpoint_seconds: float,
+        assets: Iterable[bytes] = (),
     ) -> None:
-        self._state, self._run, self._header = state, run, header
-        self._store, self._listener = store, listener
+        self.state, self._run, self._header = state, run, header
+        self._store, self.listener = store, listener
         self._checkpoint_seconds = checkpoint_seconds
+        self._assets = {asset_name(content): content for content in assets}
         self._job_saved = False
         self._saved = self._published = self._reported = time.monotonic()
 
     def tick(self, away: float = 0.0) -> None:
         """Do what is due, or would fall due while the master is away solving for so many seconds."""
         now = time.monotonic() + away
-        if self._state.unsaved and now - self._saved >= self._checkpoint_seconds:
+        if self.state.unsaved and now - self._saved >= self._checkpoint_seconds:
             self.checkpoint()
         if now - self._reported >= _PROGRESS_SECONDS:
             summary = self.report_progress()
@@ -44,31 +47,31 @@ class Recorder:
                 self._published = time.monotonic()
 
     def report_progress(self) -> Summary:
-        self._state.feed_planner()
-        summary = summarize(self._state, self._run)
-        self._listener.progress(summary)
+        self.state.feed_planner()
+        summary = summarize(self.state, self._run)
+        self.listener.progress(summary)
         self._reported = time.monotonic()
         return summary
 
     def checkpoint(self) -> None:
         header = self._current_header()
-        unsaved = self._state.take_unsaved(replace(header, job=None) if self._job_saved else header)
+        unsaved = self.state.take_unsaved(replace(header, job=None) if self._job_saved else header)
         self._job_saved = True
         if self._store:
-            self._store.checkpoint(unsaved)
+            self._store.checkpoint(replace(unsaved, assets=self._assets))
         self._saved = self._published = time.monotonic()
 
     def finish(self, status: str, stop_reason: str | None = None, error: str | None = None) -> Snapshot:
         # A segment is small and quick: it is safe even if there is no time or room left for the merge.
         # It still says "running", so that no summary reports an end before results.h5 is whole.
-        if self._state.unsaved:
+        if self.state.unsaved:
             self.checkpoint()
         self._run.status, self._run.stop_reason, self._run.error = status, stop_reason, error
-        snapshot = self._state.snapshot(self._current_header())
+        snapshot = replace(self.state.snapshot(self._current_header()), assets=self._assets)
         if self._store:
             self._store.finish(snapshot)
         return snapshot
 
     def _current_header(self) -> Header:
-        self._state.feed_planner()
-        return replace(self._header, summary=summarize(self._state, self._run), history=history(self._state))
+        self.state.feed_planner()
+        return replace(self._header, summary=summarize(self.state, self._run), history=history(self.state))

@@ -1,40 +1,49 @@
 """Running a campaign from start to end, on every rank."""
 
 import json
-import math
 import os
-import socket
+import pickle
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from parqmc.campaign.cluster.memory import host_memory, rank_memory
+from parqmc.campaign.batches import BatchSolver
+from parqmc.campaign.cluster.memory import MemoryLimits, rank_memory, table_memory
+from parqmc.campaign.cluster.shutdown import refusing_exit
 from parqmc.campaign.failures import raise_if_failed
-from parqmc.campaign.parallel.communicator import Communicator, portable_error
+from parqmc.campaign.parallel.communicator import Communicator, name_ranks, portable_error
 from parqmc.campaign.parallel.master import Master
-from parqmc.campaign.parallel.protocol import Deadline, End, Goodbye, Hello, Prepare
+from parqmc.campaign.parallel.protocol import End, Goodbye, Hello, Start
 from parqmc.campaign.parallel.worker import Worker
 from parqmc.campaign.recorder import Recorder
+from parqmc.campaign.setup import make_setup, restore_setup
 from parqmc.campaign.state import CampaignState
 from parqmc.campaign.stopping import Stop, slurm_seconds_left
 from parqmc.campaign.summary import RunRecord
-from parqmc.errors import InputError, ParqmcError, SampleError
+from parqmc.errors import InputError, ParqmcError, RankLost, SampleError, StoreError
 from parqmc.jit.decorators import announcing_compilation
 from parqmc.job.job import SamplingJob
 from parqmc.sampling.model import Model
 from parqmc.sampling.planning.planner import Planner
-from parqmc.store.compatibility import digest, installed_versions, sample_defining_keys
-from parqmc.store.hdf5 import Header
+from parqmc.sampling.points.sampler import with_fixed_lattice
+from parqmc.store.compatibility import digest, installed_versions, processor_kind, sample_defining_keys
+from parqmc.store.folder import Contents
+from parqmc.store.hdf5 import SETUP, Header, asset_name
 from parqmc.store.listener import Listener
 from parqmc.store.reader import results_of
 from parqmc.store.results import Results
 from parqmc.store.summary import Summary
 from parqmc.store.writer import Store
+
+GOODBYE_SECONDS = 10.0
+"""How long the workers have at least to confirm the end. After a stop, when time is short, half of it."""
+
+_LONGEST_GOODBYE_SECONDS = 100.0
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -43,6 +52,8 @@ class Outcome(NamedTuple):
     summary: Summary
     results: Results | None
     """On rank 0 only."""
+    memory: int
+    """The bytes that each rank may use."""
 
 
 def run_campaign(
@@ -61,133 +72,199 @@ def run_campaign(
     model, and every rank raises if the campaign fails. A signal or the time limit, in seconds, ends it with
     the status "stopped". To catch signals and count time from earlier on, pass a `stop` that you entered.
     """
-    listener = listener or Listener()
     with ExitStack() as stack:
         stop = stop or stack.enter_context(Stop())
-        communicator = stack.enter_context(Communicator(comm))
+        stop.set_time_limit(time_limit)
+        communicator = stack.enter_context(Communicator(comm, stop))
         stack.enter_context(_one_thread())
-        hello = Hello(socket.gethostname(), host_memory(), digest(job.canonical_form(), model.quantities))
-        if communicator.rank:
-            communicator.send(0, hello)
-            end = Worker(communicator, model, stop).serve().outcome
-            if isinstance(end, ParqmcError):
-                raise end
-            return Outcome(end, None)
+        stack.enter_context(refusing_exit())
+        hello = Hello(MemoryLimits.here(), processor_kind(), digest(job.canonical_form(), model.quantities))
+        if communicator.rank == 0:
+            # A model may change the working folder.
+            path = None if folder is None else Path(folder).absolute()
+            return _FirstRank(communicator, job, model, stop, listener or Listener()).run(hello, path)
+        communicator.send(0, hello)
+        outcome, memory = Worker(communicator, model, stop).serve()
+        if isinstance(outcome, ParqmcError):
+            raise outcome
+        return Outcome(outcome, None, memory)
+
+
+class _FirstRank:
+    """Rank 0's part: check the ranks, open the folder, run the master, save, and dismiss the workers."""
+
+    def __init__(
+        self, communicator: Communicator, job: SamplingJob, model: Model, stop: Stop, listener: Listener
+    ) -> None:
+        self._communicator, self._job, self._model = communicator, job, model
+        self._stop, self._listener = stop, listener
+        self._record = RunRecord(job.name, communicator.size, time.monotonic())
+        self._master: Master | None = None
+        self._workers_started = False
+
+    def run(self, hello: Hello, folder: Path | None) -> Outcome:
+        ranks = [hello, *self._communicator.gather(Hello).values()]
+        limits = [rank.memory for rank in ranks]
         try:
-            ranks = [hello, *communicator.gather(Hello)]
-            _set_deadline(communicator, stop, time_limit)
-            with announcing_compilation(listener.compiling):
-                results = _run_master(
-                    communicator, ranks, job, model, None if folder is None else Path(folder), stop, listener
-                )
+            self._check_ranks(ranks)
+            if (left := slurm_seconds_left()) is not None:
+                self._stop.set_deadline(time.monotonic() + left, "the SLURM job was about to end")
+            with ExitStack() as stack:
+                stack.enter_context(announcing_compilation(self._listener.compiling))
+                store = None if folder is None else stack.enter_context(Store(folder, self._listener))
+                results = self._sample(self._open(store, limits), folder)
         except BaseException as error:
-            _dismiss(communicator, End(portable_error(error)))
+            self._dismiss(End(portable_error(error)))
             raise
-        _dismiss(communicator, End(results.summary))
-        return Outcome(results.summary, results)
+        self._dismiss(End(results.summary, rank_memory(limits)))
+        return Outcome(results.summary, results, rank_memory(limits))
 
+    def _check_ranks(self, ranks: list[Hello]) -> None:
+        for number, rank in enumerate(ranks):
+            if rank.identity != ranks[0].identity:
+                raise InputError(
+                    f"Rank {number} has another job or model than rank 0. Give every rank the same one, "
+                    "or give each its own communicator."
+                )
+        if len(kinds := {rank.processor: rank.memory.host for rank in ranks}) > 1:
+            named = ", ".join(f"{kind} on {host}" for kind, host in kinds.items())
+            self._listener.warning(
+                f"The ranks have different processors ({named}), so the last digits may depend on which rank "
+                "solves a sample. Ask SLURM for one kind with --constraint."
+            )
 
-def _run_master(
-    communicator: Communicator,
-    ranks: list[Hello],
-    job: SamplingJob,
-    model: Model,
-    folder: Path | None,
-    stop: Stop,
-    listener: Listener,
-) -> Results:
-    run = RunRecord(job.name, communicator.size, time.monotonic())
-    memory = _check_ranks(ranks, model)
-    communicator.send_to_workers(Prepare())
-    state = CampaignState(
-        job, Planner(job.sampling_settings(), model, memory), len(model.quantities), ranks[0].memory
-    )
-    header = Header(
-        job=json.loads(job.to_json()),
-        meaning=json.loads(json.dumps(job.canonical_form())),
-        parameter_names=list(job.parameter_names),
-        quantity_names=list(model.quantities),
-        versions=installed_versions(),
-    )
-    with ExitStack() as stack:
-        store = None if folder is None else stack.enter_context(Store(folder, listener))
+    def _open(self, store: Store | None, limits: list[MemoryLimits]) -> Recorder:
+        """Settle what the campaign is, start the workers, and take over what the folder holds."""
+        job, model = self._job, self._model
+        header = Header(
+            job=json.loads(job.to_json()),
+            meaning=json.loads(json.dumps(job.canonical_form())),
+            parameter_names=list(job.parameter_names),
+            quantity_names=list(model.quantities),
+            versions=installed_versions() | {"processor": processor_kind()},
+        )
+        assets: list[bytes] = []
+        setup = self._set_up(Contents() if store is None else store.preview(header))
+        if setup is not None:
+            header.meaning[SETUP] = asset_name(setup)
+            assets.append(setup)
+        memory = _check_memory(limits, model)
+        settings = with_fixed_lattice(job.sampling_settings())
+        self._start(
+            Start(settings, setup, self._stop.deadline - time.monotonic(), self._stop.deadline_reason)
+        )
+        planner = Planner(job.sampling_settings(), model, memory)
+        state = CampaignState(
+            job, planner, len(model.quantities), lambda level: table_memory(limits, model.memory(level))
+        )
         if store is not None:
-            header = _resume(store, header, state, run, listener)
-        recorder = Recorder(state, run, header, store, listener, job.campaign.checkpoint_seconds)
+            header = self._resume(store, header, state)
+        seconds = job.campaign.checkpoint_seconds
+        recorder = Recorder(state, self._record, header, store, self._listener, seconds, assets)
         recorder.checkpoint()  # shows that the folder can be written before any time is spent
+        return recorder
+
+    def _set_up(self, stored: Contents) -> bytes | None:
+        if stored.header and (setup := stored.assets.get(stored.header.meaning.get(SETUP, ""))):
+            restore_setup(self._model, setup)
+            return setup
+        with self._stop.interruptible():
+            return make_setup(self._model)
+        error = ParqmcError(
+            f"The run stopped before it had chosen its mesh: {self._stop.reason}. Run it again."
+        )
+        error.exit_status = RankLost.exit_status
+        raise error
+
+    def _start(self, start: Start | None) -> None:
+        self._workers_started = True
+        if self._communicator.workers:
+            self._communicator.broadcast(pickle.dumps(start))
+
+    def _resume(self, store: Store, header: Header, state: CampaignState) -> Header:
+        """Lock the folder, take over what it holds, and return the header for this run's files."""
+        contents = store.open(header)
+        if contents.header is None:
+            return header
+        state.restore(contents)
+        self._record.earlier_seconds = contents.header.summary["total_seconds"]
+        self._record.warnings = contents.header.summary["warnings"]
+        held = sum(table.count for table in state.tables if state.counts_as_sample(table.level))
+        self._listener.message(f"Carrying on from the {held:,} samples in {store.folder}.")
+        changes = [
+            f"{name} {was} → {header.versions[name]}"
+            for name, was in contents.header.versions.items()
+            if header.versions.get(name, was) != was
+        ]
+        if changes:
+            self._listener.warning(
+                f"Versions have changed ({', '.join(changes)}), so the last digits may too."
+            )
+        # All files of a folder spell the job as its first did, which shows that they belong together.
+        return replace(header, meaning=header.meaning | sample_defining_keys(contents.header.meaning))
+
+    def _sample(self, recorder: Recorder, folder: Path | None) -> Results:
+        job, model, stop, state = self._job, self._model, self._stop, recorder.state
         try:
             if state.ending_failure is None and state.missing() and not stop.due():
-                _prepare(model, run, stop, listener)
+                self._prepare()
                 recorder.report_progress()
-                Master(communicator, model, state, recorder, stop, len(job.parameter_names)).run()
+                solver = BatchSolver(model, state.planner.omega, stop)
+                self._master = Master(self._communicator, model, solver, state, recorder, stop)
+                self._master.run()
             raise_if_failed(job, state)
-        except (InputError, SampleError) as error:
-            listener.progress(recorder.finish("failed", error=str(error)).header.summary)
+        except RankLost as error:
+            self._listener.warning(str(error))
+            stop.request("it lost a rank")
+        except ParqmcError as error:
+            if not isinstance(error, StoreError):
+                self._listener.progress(recorder.finish("failed", error=str(error)).header.summary)
             raise
         if state.planner.verdict and not state.missing():
             return results_of(recorder.finish(state.planner.verdict), job, folder)
         return results_of(recorder.finish("stopped", stop.reason), job, folder)
 
+    def _prepare(self) -> None:
+        """Compile before any worker evaluates."""
+        try:
+            with self._stop.interruptible():
+                self._model.prepare()
+                self._record.warnings = self._model.warnings()
+        except SystemExit as error:
+            raise SampleError(f"The model called exit({error.code!r}). Make it raise instead.") from None
+        for warning in self._record.warnings:
+            self._listener.warning(warning)
 
-def _check_ranks(ranks: list[Hello], model: Model) -> int:
-    """Returns the bytes that each may use."""
-    for number, rank in enumerate(ranks):
-        if rank.identity != ranks[0].identity:
-            raise InputError(
-                f"Rank {number} has another job or model than rank 0. Give every rank the same one, "
-                "or give each its own communicator."
-            )
-    memory = rank_memory([(rank.host, rank.memory) for rank in ranks])
+    def _dismiss(self, end: End) -> None:
+        communicator, seconds = self._communicator, GOODBYE_SECONDS
+        if self._stop.reason:
+            seconds /= 2
+        elif self._master and not isinstance(end.outcome, Exception):
+            seconds = min(max(seconds, self._master.seconds_to_answer()), _LONGEST_GOODBYE_SECONDS)
+        with suppress(RankLost):
+            if not self._workers_started:
+                self._start(None)
+            communicator.send_to_workers(end)
+            if silent := set(communicator.workers) - communicator.gather(Goodbye, seconds).keys():
+                communicator.abandon()
+                self._listener.warning(
+                    f"{name_ranks(silent)} did not answer, and will be killed when this process exits. "
+                    "No result depends on that."
+                )
+
+
+def _check_memory(limits: list[MemoryLimits], model: Model) -> int:
+    """Returns the bytes that each rank may use."""
+    memory = rank_memory(limits)
     if model.memory(0) > memory:
+        cure = (
+            "Raise `ulimit -v`" if memory in (each.own for each in limits) else "Use fewer ranks on each node"
+        )
         raise InputError(
             f"One sample needs about {model.memory(0) / 1e9:.2g} GB of memory, and each rank has "
-            f"{memory / 1e9:.2g} GB. Use fewer ranks on each node, or a coarser mesh."
+            f"{memory / 1e9:.2g} GB. {cure}, or use a coarser mesh."
         )
     return memory
-
-
-def _resume(store: Store, header: Header, state: CampaignState, run: RunRecord, listener: Listener) -> Header:
-    """Open the folder, take over what it holds, and return the header for this run's files."""
-    contents = store.open(header)
-    if contents.header is None:
-        return header
-    state.restore(contents)
-    run.earlier_seconds = contents.header.summary["total_seconds"]
-    run.warnings = contents.header.summary["warnings"]
-    held = sum(table.count for table in state.tables if state.counts_as_sample(table.level))
-    listener.message(f"Carrying on from the {held:,} samples in {store.folder}.")
-    changes = [
-        f"{name} {was} → {header.versions[name]}"
-        for name, was in contents.header.versions.items()
-        if header.versions.get(name, was) != was
-    ]
-    if changes:
-        listener.warning(f"Versions have changed ({', '.join(changes)}), so the last digits may too.")
-    # All files of a folder spell the job as its first did, which shows that they belong together.
-    return replace(header, meaning=header.meaning | sample_defining_keys(contents.header.meaning))
-
-
-def _prepare(model: Model, run: RunRecord, stop: Stop, listener: Listener) -> None:
-    """Compile before any worker evaluates, so that only one rank does."""
-    with stop.interruptible():
-        model.prepare()
-        run.warnings = model.warnings()
-    for warning in run.warnings:
-        listener.warning(warning)
-
-
-def _set_deadline(communicator: Communicator, stop: Stop, time_limit: float | None) -> None:
-    if time_limit is not None:
-        stop.set_deadline(stop.started + time_limit, "it reached its time limit")
-    if (left := slurm_seconds_left()) is not None:
-        stop.set_deadline(time.monotonic() + left, "the SLURM job was about to end")
-    if stop.deadline < math.inf:
-        communicator.send_to_workers(Deadline(stop.deadline - time.monotonic(), stop.deadline_reason))
-
-
-def _dismiss(communicator: Communicator, end: End) -> None:
-    communicator.send_to_workers(end)
-    communicator.gather(Goodbye)
 
 
 @contextmanager

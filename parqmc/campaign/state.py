@@ -2,14 +2,17 @@
 
 import bisect
 from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from parqmc.campaign.batches import Batch, Fault, Position, Reply, Span
+from parqmc.campaign.batches import Fault, Position, Reply, Span
 from parqmc.errors import InputError
 from parqmc.job.job import SamplingJob
 from parqmc.sampling.planning.planner import Planner
-from parqmc.store.field_moments import FieldSums
+from parqmc.store.field_moments import FieldBlock, FieldSums
 from parqmc.store.folder import Contents
 from parqmc.store.hdf5 import Header, Snapshot
 from parqmc.store.results import Failure
@@ -18,11 +21,34 @@ from parqmc.store.table import Table, true_ranges
 _COPIES_IN_MEMORY = 3
 """Of each sample on rank 0, at worst: the table, its rows without the gaps, and the image of the file."""
 
+_SMALL_TABLE_BYTES = 1 << 24
+"""Less than the error of a model's estimate of its own memory, and so never refused."""
+
 _BEFORE_PROBES = 1024
+
+DOUBLINGS_AHEAD = 4
+"""How far beyond the plan idle workers may go."""
+
+
+@dataclass
+class _Early:
+    """The replies for one doubling of one level, which the plan has not asked for yet."""
+
+    replies: list[Reply] = field(default_factory=list)
+    fields: FieldSums = field(default_factory=FieldSums)
+    """Their sums, merged as they come: each reply's are as large as the mesh."""
 
 
 class CampaignState:
-    def __init__(self, job: SamplingJob, planner: Planner, quantities: int, memory: int) -> None:
+    """Samples that come ahead of the plan are held back, with their failures and fields, until it wants them.
+
+    So neither the estimates nor the files show how many ranks there were. `memory(level)` is the number of
+    bytes that the samples may take while the model uses the levels up to this one.
+    """
+
+    def __init__(
+        self, job: SamplingJob, planner: Planner, quantities: int, memory: Callable[[int], int]
+    ) -> None:
         self.planner = planner
         self.tables: list[Table] = []
         self.fields = FieldSums() if job.sampling.field_statistics else None
@@ -38,7 +64,10 @@ class CampaignState:
         self._fed: dict[int, int] = defaultdict(int)
         self._unsaved: dict[int, list[range]] = defaultdict(list)
         self._unsaved_failures: list[Failure] = []
-        self._make_room()
+        self._early: dict[tuple[int, int], _Early] = defaultdict(_Early)
+        self.limits: tuple[int, ...] = ()
+        """This round needs samples [0, limits[level]) of each level."""
+        self.advance()
 
     @property
     def unsaved(self) -> bool:
@@ -51,8 +80,9 @@ class CampaignState:
         candidates = [*self.skipped[allowed : allowed + 1], *([self._fatal] if self._fatal else [])]
         return min(candidates, key=position_of, default=None)
 
-    def would_end(self, faults: list[Fault]) -> bool:
-        """Whether a failure ends the campaign once these are recorded too."""
+    def would_end(self, replies: list[Reply]) -> bool:
+        """Whether a failure ends the campaign once these are taken too."""
+        faults = [reply.fault for reply in replies if reply.fault and self._is_wanted(reply.span)]
         too_many = len(self.skipped) + len(faults) > self._failures_allowed
         return too_many or self._fatal is not None or not all(fault.skippable for fault in faults)
 
@@ -71,46 +101,96 @@ class CampaignState:
         self.skipped = [each for each in contents.failures if self.tables[each.level].has_failed(each.index)]
         if self.fields is not None:
             self.fields = FieldSums(contents.field_blocks)
-        self.feed_planner()
+        self.limits = ()
+        self.advance()
 
     def missing(self) -> list[Span]:
-        """What to solve next, if anything. A sample is solved again if only its fields were lost."""
-        self._make_room()
-        spans = []
-        for table, wanted in zip(self.tables, self.planner.wanted, strict=False):
-            lacking = ~table.held(wanted)
-            if table.level == 0 and self.fields is not None:
-                covered = self.fields.covered(wanted)
-                spans += [Span(0, start, stop, fields=True) for start, stop in true_ranges(~covered)]
-                lacking &= covered
-            spans += [Span(table.level, start, stop) for start, stop in true_ranges(lacking)]
-        return self._probes_early(spans)
+        """What this round still needs, if anything."""
+        return [span for level, limit in enumerate(self.limits) for span in self._lacking(level, 0, limit)]
 
-    def _probes_early(self, spans: list[Span]) -> list[Span]:
-        """Cut a long round in two, so that the mesh error is known long before its end."""
-        if all(self.counts_as_sample(span.level) for span in spans):
-            return spans
-        heads = (span if span.level else span._replace(stop=min(span.stop, _BEFORE_PROBES)) for span in spans)
-        return [span for span in heads if span.size > 0]
+    def ahead(self) -> list[Span]:
+        """What later rounds may need. Rounds double a level's samples, so no span crosses a round's end."""
+        wanted, settings = self.planner.wanted, self.planner.settings
+        spare = settings.max_samples - sum(
+            n for level, n in enumerate(wanted) if self.counts_as_sample(level)
+        )
+        spans: list[Span] = []
+        for level, limit in enumerate(self.limits):
+            may_grow = settings.points is None and settings.dimension and self.counts_as_sample(level)
+            most = wanted[level] + (spare if may_grow else 0)
+            for _ in range(DOUBLINGS_AHEAD):
+                start, limit = limit, min(2 * limit, wanted[level]) if limit < wanted[level] else 2 * limit
+                if limit <= most:
+                    spans += self._lacking(level, start, limit)
+        return spans
 
-    def record(self, batch: Batch, reply: Reply) -> int:
-        """Take a reply, and return how many of the batch's samples it settles."""
-        level, start, _, with_fields = batch.span
+    def take(self, reply: Reply) -> None:
+        """Record a reply, or hold it back if it is ahead of the plan."""
+        if not reply.span.size:
+            return
+        if self._is_wanted(reply.span):
+            self._record(reply)
+            return
+        level = reply.span.level
+        early = self._early[level, (reply.span.start // self.planner.shifts(level)).bit_length()]
+        early.replies.append(reply._replace(blocks=[]))
+        for block in reply.blocks:
+            early.fields.add(block)
+
+    def advance(self) -> None:
+        """Move on to the first round that lacks samples, recording those that were held back for it."""
+        while self.ending_failure is None or not self.limits:
+            self.feed_planner()
+            self._make_room()
+            self.limits = self._round_limits()
+            due = [key for key, early in self._early.items() if self._is_wanted(early.replies[0].span)]
+            if not due:
+                return
+            for early in map(self._early.pop, due):
+                for reply in early.replies:
+                    self._record(reply)
+                self._add_fields(early.fields.blocks)
+
+    def _round_limits(self) -> tuple[int, ...]:
+        """A long round is cut in two, so that the mesh error is known long before its end."""
+        wanted, shifts = self.planner.wanted, self.planner.shifts(0)
+        if self.counts_as_sample(len(wanted) - 1) or self.tables[1].held(wanted[1]).all():
+            return wanted
+        head = shifts << max(_BEFORE_PROBES // shifts, 1).bit_length() - 1
+        return (min(head, wanted[0]), *wanted[1:])
+
+    def _is_wanted(self, span: Span) -> bool:
+        return span.stop <= self.limits[span.level]
+
+    def _lacking(self, level: int, start: int, stop: int) -> Iterator[Span]:
+        """A sample is solved again if only its fields were lost."""
+        lacking = ~self.tables[level].held(stop)[start:]
+        if level == 0 and self.fields is not None:
+            covered = self.fields.covered(stop)[start:]
+            yield from (Span(0, start + first, start + last, True) for first, last in true_ranges(~covered))
+            lacking &= covered
+        yield from (Span(level, start + first, start + last) for first, last in true_ranges(lacking))
+
+    def _add_fields(self, blocks: list[FieldBlock]) -> None:
+        if self.fields is not None:
+            for block in blocks:
+                self.fields.add(block)
+
+    def _record(self, reply: Reply) -> None:
+        level, start, _, with_fields = reply.span
         done = len(reply.values)
         dofs, iterations, retried = reply.counts.T
         columns = {"dofs": dofs, "iterations": iterations, "retried": retried, "failed": False}
-        self._put(level, start, batch.omega[:done], reply.values, reply.coarse_values, columns)
-        if self.fields is not None:
-            for block in reply.blocks:
-                self.fields.add(block)
+        self._put(level, start, reply.omega[:done], reply.values, reply.coarse_values, columns)
+        self._add_fields(reply.blocks)
         if reply.fault is None:
-            return done
+            return
 
-        failure = Failure(level, start + done, batch.omega[done].copy(), reply.fault.reason)
+        failure = Failure(level, start + done, reply.omega[done].copy(), reply.fault.reason)
         self._faults[position_of(failure)] = reply.fault
         if not (reply.fault.skippable and self._sampling.on_failure == "skip"):
             self._fatal = min(failure, self._fatal or failure, key=position_of)
-            return done + 1
+            return
         if not self.tables[level].has_failed(failure.index):
             bisect.insort(self.skipped, failure, key=position_of)
         self._unsaved_failures.append(failure)
@@ -118,7 +198,6 @@ class CampaignState:
         self._put(level, failure.index, failure.omega[None], np.nan, np.nan, columns)
         if with_fields and self.fields is not None:
             self.fields.add_sample(failure.index, None)
-        return done + 1
 
     def feed_planner(self) -> None:
         """Hand over each level's samples up to its first gap."""
@@ -175,14 +254,17 @@ class CampaignState:
         wanted = self.planner.wanted
         self.tables += [Table(level, *self._shape) for level in range(len(self.tables), len(wanted))]
         needed = sum(rows * table.row_bytes for table, rows in zip(self.tables, wanted, strict=False))
-        if needed * _COPIES_IN_MEMORY > self._memory:
-            raise InputError(
-                f"Rank 0 would need about {needed * _COPIES_IN_MEMORY / 1e9:.3g} GB to hold {sum(wanted):,} "
-                f"samples, and has {self._memory / 1e9:.3g} GB. Lower sampling.points or "
-                "sampling.max_samples, or run on a node with more memory."
-            )
-        for table, rows in zip(self.tables, wanted, strict=False):
-            table.reserve(rows)
+        needed, memory = needed * _COPIES_IN_MEMORY, self._memory(len(wanted) - 1)
+        if needed <= max(memory, _SMALL_TABLE_BYTES):
+            with suppress(MemoryError):
+                for table, rows in zip(self.tables, wanted, strict=False):
+                    table.reserve(rows)
+                return
+        raise InputError(
+            f"Rank 0 would need about {needed / 1e9:.3g} GB to hold {sum(wanted):,} samples, and has "
+            f"{memory / 1e9:.3g} GB left for them. Lower sampling.points or sampling.max_samples, or give it "
+            "more memory: fewer ranks on its node, or a higher `ulimit -v`."
+        )
 
     def _require_same_points(self, table: Table) -> None:
         """Samples of two point sets would average to a plausible number with a wrong error bar."""

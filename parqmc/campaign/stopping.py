@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from parqmc.campaign.cluster.launcher import find_launcher
 
@@ -30,7 +30,7 @@ class Stop:
     """Whether this rank should stop, and why. Inside `with`, in the main thread, it listens to signals.
 
     A signal only sets a flag, however often it comes: SLURM sends SIGTERM twice at the time limit. If the
-    process is `exiting` afterwards, a signal that has been obeyed stays ignored, to keep the exit status.
+    process is `exiting` afterwards, these signals stay ignored. A late one would replace its exit status.
     """
 
     def __init__(self, exiting: bool = False) -> None:
@@ -42,9 +42,8 @@ class Stop:
         self.busy_since = math.inf
         """Set around work that may be thrown away; `Interrupted` can be raised only while it is finite."""
         self.interrupted = False
-        self.listen: Callable[[], None] | None = None
-        """Called several times a second in the midst of a long sample. It may `request` a stop."""
-        self._exiting, self._signalled = exiting, False
+        self._is_unwanted: Callable[[], bool] | None = None
+        self._exiting = exiting
         self._handlers: dict[signal.Signals, Any] = {}
         self._closed = threading.Event()
         self._watchdog = threading.Thread(target=self._watch, name="parqmc-stop", daemon=True)
@@ -63,10 +62,15 @@ class Stop:
             self._watchdog.join()
         for number, handler in self._handlers.items():
             theirs = signal.SIG_DFL if handler is None else handler
-            signal.signal(number, signal.SIG_IGN if self._exiting and self._signalled else theirs)
+            signal.signal(number, signal.SIG_IGN if self._exiting and number in STOP_SIGNALS else theirs)
 
     def request(self, reason: str) -> None:
         self.reason = self.reason or reason
+
+    def set_time_limit(self, seconds: float | None) -> None:
+        """Counted from when this was made."""
+        if seconds is not None:
+            self.set_deadline(self.started + seconds, "it reached its time limit")
 
     def set_deadline(self, deadline: float, reason: str) -> None:
         if deadline < self.deadline:
@@ -81,7 +85,7 @@ class Stop:
     def interruptible(self) -> Iterator[None]:
         """Leave the block silently if it is still running a second after it began and a stop is due."""
         try:
-            self.busy_since = time.monotonic()
+            self.busy_since, self.interrupted = time.monotonic(), False
             yield
             self.busy_since = math.inf
         except BaseException:
@@ -89,20 +93,40 @@ class Stop:
             if not self.interrupted:  # else it is `Interrupted`, or what a library made of it
                 raise
 
+    @contextmanager
+    def uninterruptible(self) -> Iterator[None]:
+        """Keep signals from acting inside a part of a sample, whose time then starts anew."""
+        was_busy, self.busy_since = self.busy_since < math.inf, math.inf
+        yield
+        if was_busy:
+            self.busy_since = time.monotonic()
+
+    @contextmanager
+    def polling(self, is_unwanted: Callable[[], bool] | None) -> Iterator[None]:
+        """Ask several times a second, in the midst of a long sample, whether to give it up."""
+        self._is_unwanted = is_unwanted
+        try:
+            yield
+        finally:
+            self._is_unwanted = None
+
+    def interrupt(self) -> NoReturn:
+        self.busy_since, self.interrupted = math.inf, True
+        raise Interrupted
+
     def _in_long_sample(self) -> bool:
         return time.monotonic() - self.busy_since > _PATIENCE
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        if self.reason is None:
-            self.reason, self._signalled = f"it received {signal.Signals(number).name}", True
+        self.request(f"it received {signal.Signals(number).name}")
         if self._in_long_sample():
-            self.busy_since, self.interrupted = math.inf, True
-            raise Interrupted
+            self.interrupt()
 
     def _on_poll(self, number: int, frame: FrameType | None) -> None:
-        if self.listen is not None and self._in_long_sample():
-            since, self.busy_since = self.busy_since, math.inf
-            self.listen()
+        if self._is_unwanted is not None and self._in_long_sample():
+            since, self.busy_since = self.busy_since, math.inf  # so that this handler is not entered twice
+            if self._is_unwanted():
+                self.interrupt()
             self.busy_since = since
 
     def _watch(self) -> None:
@@ -114,12 +138,12 @@ class Stop:
                 self.request("its launcher was killed")
             if self._in_long_sample() and self.due():
                 signal.pthread_kill(main, signal.SIGUSR1)
-            elif self._in_long_sample() and self.listen is not None:
+            elif self._in_long_sample() and self._is_unwanted is not None:
                 signal.pthread_kill(main, _POLL_SIGNAL)
 
 
 def slurm_seconds_left() -> float | None:
-    """How long to work in this SLURM job, leaving a tenth of the rest (5 s to 2 min) for saving."""
+    """How long to work in this SLURM job, leaving a tenth of the rest (15 s to 2 min) for saving."""
     end = os.environ.get("SLURM_JOB_END_TIME", "")
     job = os.environ.get("SLURM_JOB_ID", "")
     if not end and job.isdecimal():  # the variable exists from SLURM 23.02
@@ -137,4 +161,4 @@ def slurm_seconds_left() -> float | None:
             return None
     # A job that is still running after its end time has been given more, and we cannot tell how much.
     left = int(end) - time.time() if end.isdecimal() else 0.0
-    return left - min(max(0.1 * left, 5.0), 120.0) if left > 0 else None
+    return left - min(max(0.1 * left, 15.0), 120.0) if left > 0 else None

@@ -13,8 +13,9 @@ import typer
 
 import parqmc
 from parqmc.campaign.cluster.launcher import launcher_rank
+from parqmc.campaign.cluster.shutdown import leave, record_status
 from parqmc.cli.output import log
-from parqmc.errors import InputError, ParqmcError
+from parqmc.errors import InputError, ParqmcError, RankLost
 
 _COMMANDS = ("new", "check", "solve", "run", "status", "report", "export", "slurm", "doctor", "schema")
 _STUDIES = ("convergence", "preconditioners", "sampling")
@@ -47,8 +48,11 @@ def main() -> None:
         # Python flushes once more at exit, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
+    except Exception:
+        record_status(1)  # a requeue would only meet the same error
+        raise
     gc.freeze()  # spares the interpreter a last collection
-    sys.exit(status)
+    leave(status)
 
 
 def _build_app(first_word: str) -> typer.Typer:
@@ -115,7 +119,11 @@ def run_command(arguments: list[str]) -> int:
 def _fail(error: ParqmcError) -> int:
     """Print an error once, however many ranks have it."""
     connected = "mpi4py.MPI" in sys.modules
-    if launcher_rank() == 0 or not (connected or isinstance(error, InputError)):
+    if (
+        launcher_rank() == 0
+        or isinstance(error, RankLost)
+        or not (connected or isinstance(error, InputError))
+    ):
         log(f"error: {error}")
     elif not connected:
         time.sleep(1)  # some launchers kill rank 0, before it has spoken, as soon as another rank fails

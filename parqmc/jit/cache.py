@@ -16,7 +16,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite
 import numba
@@ -35,17 +35,18 @@ class KernelCache(NullCache, CompileResultCacheImpl):
     """One kernel's cache. The first base is what Numba's dispatcher calls; the second serialises."""
 
     writable = True
+    on_miss: ClassVar[Callable[[str], None] | None] = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            content = self._path(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != hashlib.sha256(payload).digest():
+        name = self._name(sig, target_context.codegen())
+        payload = _read(name)
+        if payload is None and KernelCache.on_miss is not None:
+            KernelCache.on_miss(name)
+            payload = _read(name)
+        if payload is None:
             return None
         # Numba's own cache loads the whole compiler first, which takes longer than all the rest of start-up.
         # Compiled code needs none of it, unless it calls Numba's memory management.
@@ -54,35 +55,51 @@ class KernelCache(NullCache, CompileResultCacheImpl):
         return self.rebuild(target_context, pickle.loads(payload))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if (
-            self.writable and not cres.library.has_dynamic_globals
-        ):  # addresses mean nothing to other processes
-            payload = dumps(self.reduce(cres))
+        root = cache_root()
+        # Dynamic globals are addresses, which mean nothing to another process.
+        if self.writable and root is not None and not cres.library.has_dynamic_globals:
+            path, payload = root / self._name(sig, cres.codegen), dumps(self.reduce(cres))
             with suppress(OSError):
-                path = self._path(sig, cres.codegen)
                 path.parent.mkdir(exist_ok=True)
                 write_atomically(path, hashlib.sha256(payload).digest() + payload)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        root, function = cache_root(), self._function
-        if root is None:
-            raise FileNotFoundError
+    def _name(self, signature: Any, codegen: Any) -> str:
+        """The file's path inside the cache."""
+        function = self._function
         captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
         settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
         key = function.__code__.co_firstlineno, captured, signature, codegen.magic_tuple(), settings, versions
         name = f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.kernel"
-        return root / _folder_name(function.__module__) / name
+        return f"{_folder_name(function.__module__)}/{name}"
+
+
+def is_cached(name: str) -> bool:
+    return _read(name) is not None
+
+
+def _read(name: str) -> bytes | None:
+    if (root := cache_root()) is not None:
+        with suppress(OSError):
+            content = (root / name).read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == hashlib.sha256(payload).digest():
+                return payload
+    return None
 
 
 @contextmanager
-def read_only_cache() -> Iterator[None]:
-    """Keep what is compiled meanwhile in memory, so that thousands of ranks do not write the same file."""
-    before, KernelCache.writable = KernelCache.writable, False
+def read_only_cache(on_miss: Callable[[str], None] | None = None) -> Iterator[None]:
+    """Keep what is compiled meanwhile in memory, so that thousands of ranks do not write the same file.
+
+    `on_miss` gets the name of a kernel that is not cached, and may wait for another process to compile it.
+    """
+    before = KernelCache.writable, KernelCache.on_miss
+    KernelCache.writable, KernelCache.on_miss = False, on_miss
     try:
         yield
     finally:
-        KernelCache.writable = before
+        KernelCache.writable, KernelCache.on_miss = before
 
 
 @functools.cache

@@ -1,8 +1,10 @@
 """Whether two jobs give the same samples, so that one may carry on the other's campaign."""
 
+import functools
 import hashlib
 import importlib.metadata
 import json
+import os
 import platform
 from contextlib import suppress
 from dataclasses import replace
@@ -38,6 +40,14 @@ def installed_versions() -> dict[str, str]:
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)
     return versions
+
+
+@functools.cache
+def processor_kind() -> str:
+    """What Numba compiles for. NumPy and the C library choose their code by processor too."""
+    from llvmlite.binding import get_host_cpu_name
+
+    return os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
 
 
 def digest(meaning: dict[str, Any], quantity_names: tuple[str, ...]) -> str:

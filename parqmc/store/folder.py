@@ -25,6 +25,7 @@ class Contents:
     failures: list[Failure] = field(default_factory=list)
     """The samples that were skipped, and the one that ended the last run."""
     field_blocks: list[FieldBlock] = field(default_factory=list)
+    assets: dict[str, bytes] = field(default_factory=dict)
     damaged: list[Path] = field(default_factory=list)
 
 
@@ -72,6 +73,7 @@ def read_contents(folder: Path) -> Contents:
                 "Move the files that were copied into it out again."
             )
     contents.field_blocks = next((each.field_blocks for each in snapshots if each.field_blocks), [])
+    contents.assets = {name: asset for each in snapshots for name, asset in each.assets.items()}
     contents.tables = _merge_levels(snapshots)
     failures = {
         (failure.level, failure.index): failure

@@ -18,6 +18,8 @@ from parqmc.store.table import COLUMNS
 
 FORMAT_VERSION = 2
 CUT = "discretization.cut"
+SETUP = "setup"
+"""The key of `Header.meaning` that names the asset with a model's own arrays, such as a mesh's recipe."""
 
 # HDF5 leaves the first bytes of a file to its user. The checksum of all the rest goes there, so that it
 # is verified before the library sees bytes that could crash it.
@@ -47,6 +49,8 @@ class Snapshot:
     field_blocks: list[FieldBlock] = field(default_factory=list)
     sequence: int = 0
     """Counts the writes to a folder: the highest number has the newest header."""
+    assets: dict[str, bytes] = field(default_factory=dict)
+    """The files that the job names, and the model's setup, by `asset_name`."""
 
 
 class DamagedFile(StoreError):
@@ -65,6 +69,8 @@ def encode_snapshot(snapshot: Snapshot) -> memoryview:
             for name in COLUMNS:
                 if (column := getattr(samples, name)) is not None:
                     levels[f"{samples.level}/{name}"] = column
+        for name, asset in snapshot.assets.items():
+            file[f"assets/{name}"] = np.frombuffer(asset, np.uint8)
         _write_failures(file.create_group("failures"), snapshot)
         _write_fields(file, snapshot.field_blocks)
     content = image.getbuffer()
@@ -97,7 +103,17 @@ def read_snapshot(path: Path) -> Snapshot:
             _read_failures(file["failures"]),
             [_read_block(int(start), group) for start, group in file.get("field_sums", {}).items()],
             int(file.attrs["sequence"]),
+            {name: asset[()].tobytes() for name, asset in file.get("assets", {}).items()},
         )
+
+
+def asset_name(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def decode_arrays(content: bytes | None) -> dict[str, np.ndarray]:
+    """The arrays of a setup, which is stored as NumPy's .npz."""
+    return {} if content is None else dict(np.load(io.BytesIO(content), allow_pickle=False))
 
 
 def _upgrade_format_1(header: Header) -> None:

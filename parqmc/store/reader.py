@@ -8,7 +8,7 @@ from parqmc.job.job import SamplingJob
 from parqmc.job.loading import job_from_json
 from parqmc.store.field_moments import FieldSums
 from parqmc.store.folder import holds_campaign, read_contents, read_summary
-from parqmc.store.hdf5 import Snapshot, refuse_newer_format
+from parqmc.store.hdf5 import SETUP, Snapshot, decode_arrays, refuse_newer_format
 from parqmc.store.lock import is_running
 from parqmc.store.names import RESULTS, SUMMARY, default_folder
 from parqmc.store.results import Results
@@ -70,6 +70,7 @@ def results_of(snapshot: Snapshot, job: SamplingJob, folder: Path | None) -> Res
         failures=tuple(snapshot.failures),
         fields=FieldSums(snapshot.field_blocks).statistics(),
         versions=header.versions,
+        setup=decode_arrays(snapshot.assets.get(header.meaning.get(SETUP, ""))),
     )
 
 
@@ -95,6 +96,8 @@ def _read_saved(folder: Path) -> Snapshot:
     if contents.header is None or contents.header.job is None:
         problem = "is damaged" if contents.damaged else "is missing"
         raise StoreError(f"{(contents.damaged or [folder / RESULTS])[0]} {problem}. {cure}")
+    if contents.header.meaning.get(SETUP) not in (None, *contents.assets):
+        raise StoreError(f"{folder / RESULTS} is damaged or missing, and held the campaign's mesh. {cure}")
     summary = contents.header.summary
     if summary["status"] == "running" and not was_running and not is_running(folder):
         summary["status"], summary["stop_reason"] = "stopped", "it was killed, or could not save"
@@ -102,4 +105,4 @@ def _read_saved(folder: Path) -> Snapshot:
         f"{path} is damaged, and its samples are missing. {cure}" for path in contents.damaged
     ]
     levels = [table.samples() for table in contents.tables]
-    return Snapshot(contents.header, levels, contents.failures, contents.field_blocks)
+    return Snapshot(contents.header, levels, contents.failures, contents.field_blocks, assets=contents.assets)

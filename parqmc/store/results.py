@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -104,6 +104,7 @@ class Results:
     failures: tuple[Failure, ...]
     fields: FieldStatistics | None
     versions: dict[str, str]
+    setup: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         name, status, samples = self.summary["name"], self.summary["status"], self.summary["samples"]

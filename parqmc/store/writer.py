@@ -13,7 +13,7 @@ from parqmc.atomic_file import PARTIAL_PREFIX, write_atomically
 from parqmc.errors import InputError, StoreError
 from parqmc.store.compatibility import require_same_job
 from parqmc.store.folder import Contents, holds_campaign, read_contents, snapshot_files
-from parqmc.store.hdf5 import Header, Snapshot, encode_snapshot
+from parqmc.store.hdf5 import SETUP, Header, Snapshot, encode_snapshot
 from parqmc.store.listener import Listener
 from parqmc.store.lock import FolderLock
 from parqmc.store.names import CHECKPOINTS, DAMAGED, FIELDS, RESULTS, SUMMARY
@@ -29,6 +29,8 @@ class Store:
         self._checkpoints = folder / CHECKPOINTS
         self._sequence = 0
         self._lock: FolderLock | None = None
+        self._last_read: tuple[object, Contents] | None = None
+        self._stored_assets: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -37,35 +39,42 @@ class Store:
         if self._lock is not None:
             self._lock.release()
 
+    def preview(self, header: Header) -> Contents:
+        """What the folder holds, without locking it. `header` need not have its setup yet."""
+        with _writing_to(self.folder):
+            contents = self._read()
+        if contents.header is not None:
+            meaning = header.meaning | {SETUP: contents.header.meaning.get(SETUP)}
+            require_same_job(self.folder, contents.header, replace(header, meaning=meaning))
+        return contents
+
     def open(self, header: Header) -> Contents:
         """Lock the folder and return what it holds. If it is not this job's, it is left as it was."""
         with _writing_to(self.folder):
-            self._refuse_foreign_files()
-            seen = self._listing()
-            contents = self._read(header)
+            self._read_same_job(header)
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = FolderLock(self.folder, self._listener.message)
-            if self._listing() != seen:  # the previous owner wrote on while we waited
-                contents = self._read(header)
+            contents = self._read_same_job(header)  # the previous owner may have written on while we waited
             for path in contents.damaged:
                 self._set_aside(path)
             for folder in (self.folder, self._checkpoints):
                 for path in folder.glob(f"{PARTIAL_PREFIX}*"):
                     path.unlink()
-        self._sequence = contents.sequence
+        self._sequence, self._stored_assets, self._last_read = contents.sequence, set(contents.assets), None
         return contents
 
     def checkpoint(self, unsaved: Snapshot) -> None:
         """Add the samples since the last checkpoint as a segment, and replace the sums of the fields."""
         with _writing_to(self.folder):
             if not (self.folder / RESULTS).exists():
-                self._write(self.folder / RESULTS, Snapshot(unsaved.header))
+                self._write(self.folder / RESULTS, Snapshot(unsaved.header, assets=unsaved.assets))
+            assets = {name: each for name, each in unsaved.assets.items() if name not in self._stored_assets}
             self._checkpoints.mkdir(exist_ok=True)
             # The random part keeps a run that lost its lock unawares from overwriting anything.
             name = f"segment-{self._sequence + 1:06d}-{secrets.token_hex(4)}.h5"
-            self._write(self._checkpoints / name, replace(unsaved, field_blocks=[]))
+            self._write(self._checkpoints / name, replace(unsaved, field_blocks=[], assets=assets))
             if unsaved.field_blocks:
-                self._write(self._checkpoints / FIELDS, replace(unsaved, levels=[], failures=[]))
+                self._write(self._checkpoints / FIELDS, replace(unsaved, levels=[], failures=[], assets={}))
         self.publish(unsaved.header.summary)
 
     def finish(self, snapshot: Snapshot) -> None:
@@ -90,14 +99,23 @@ class Store:
         content = encode_snapshot(replace(snapshot, sequence=self._sequence))
         self._check_lock()
         write_atomically(path, content, sync=True)
+        self._stored_assets.update(snapshot.assets)
 
     def _check_lock(self) -> None:
         if self._lock is None:
             raise RuntimeError("The store has not been opened.")
         self._lock.check()
 
-    def _read(self, header: Header) -> Contents:
-        contents = read_contents(self.folder)
+    def _read(self) -> Contents:
+        """Read the files, unless they are as they were."""
+        listing = self._listing() if self.folder.is_dir() else []
+        if self._last_read is None or self._last_read[0] != listing:
+            self._refuse_foreign_files()
+            self._last_read = listing, read_contents(self.folder)
+        return self._last_read[1]
+
+    def _read_same_job(self, header: Header) -> Contents:
+        contents = self._read()
         if contents.header is not None:
             require_same_job(self.folder, contents.header, header)
         return contents

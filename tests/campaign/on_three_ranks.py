@@ -2,23 +2,29 @@
 
 import os
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
 
-import numba
+import numpy as np
 import pytest
 from mpi4py import MPI
 
+import parqmc
 from benchmarks.soak import result_bits
 from parqmc.campaign.parallel.communicator import share_from_first_rank
+from parqmc.campaign.parallel.scheduler import Scheduler
 from parqmc.campaign.run import run_campaign
 from parqmc.errors import InputError, ParqmcError, SampleError, StoreError
+from parqmc.jit.decorators import kernel
 from parqmc.model.control_model import ControlModel
+from parqmc.sampling.model import Sample
 from tests.campaign.toys import MULTILEVEL, Heard, Toy, fail_in_corner, run_toy, toy_job
 
 WORLD = MPI.COMM_WORLD
 RANK = WORLD.rank
+KEPT_ALIVE = []
 
 pytestmark = [pytest.mark.mpi(min_size=3), pytest.mark.timeout(200)]
 
@@ -132,17 +138,133 @@ def test_workers_touch_neither_the_job_nor_its_files_nor_the_folder(mpi_tmp_path
     assert bool(touched) == (RANK == 0)
 
 
-def test_rank_0_alone_compiles_and_says_so():
-    def kernel():
+@pytest.mark.parametrize("when", ["prepare", "level 2"])
+def test_rank_0_alone_compiles_and_writes_a_kernel_and_says_so(mpi_tmp_path, monkeypatch, when):
+    def one():
         return 1
 
-    kernel.__module__ = "parqmc.toy"
-    model, heard = Toy(slowly), Heard()
-    model.prepare = numba.njit(kernel)
-    run_toy(model=model, listener=heard)
-    assert (
-        bool(model.prepare.signatures) == any("Compiling" in text for text in heard.messages) == (RANK == 0)
-    )
+    monkeypatch.setattr("parqmc.jit.cache.cache_root", lambda: mpi_tmp_path)
+    one.__module__ = "parqmc.toy"
+    compiled, heard = kernel(one), Heard()
+    model = Toy(lambda omega, level: slowly(omega, level) or (level == 2 and compiled()))
+    if when == "prepare":
+        model.prepare = compiled
+    run_toy(None, {"sampling.multilevel": True, "sampling.max_levels": 3}, model, listener=heard)
+    assert compiled.signatures
+    said = any("Compiling" in text for text in heard.messages)
+    assert bool(compiled.stats.cache_misses) == said == (RANK == 0)
+
+
+def test_workers_that_cannot_see_the_cache_compile_for_themselves_and_write_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("parqmc.jit.cache.cache_root", lambda: tmp_path)
+    compiled = kernel(lambda: 1)
+    run_toy(model=Toy(lambda omega, level: slowly(omega, level) or compiled()))
+    assert compiled.signatures
+    assert bool(list(tmp_path.rglob("*.kernel"))) == (RANK == 0)
+
+
+def test_idle_workers_solve_ahead_of_the_plan_and_it_leaves_no_trace():
+    changes = MULTILEVEL | {"sampling.multilevel": False, "sampling.tolerance": 0.01}
+    alone = run_toy(None, changes, comm=MPI.COMM_SELF)
+    planned, beyond = {tuple(omega) for omega in alone.levels[0].omega}, []
+
+    def fail_beyond_the_plan(omega, level):
+        time.sleep(0.01 * RANK)
+        if tuple(omega) not in planned:
+            beyond.append(omega)
+            raise SampleError("Nobody asked for this one.")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("parqmc.campaign.parallel.master.MASTER_SOLVES_UP_TO", 1)
+        # Deal ahead even if the round is about to end.
+        take = Scheduler._take_ahead
+        patch.setattr(Scheduler, "_take_ahead", lambda scheduler, seconds: take(scheduler, 0.1))
+        results = run_toy(None, changes, Toy(fail_beyond_the_plan))
+    assert WORLD.allreduce(len(beyond)) > 0
+    assert RANK or result_bits(results) == result_bits(alone)
+
+
+@pytest.mark.parametrize("wakes", ["during the campaign", "after it"])
+def test_the_samples_of_a_frozen_worker_go_to_the_others(monkeypatch, wakes):
+    monkeypatch.setattr("parqmc.campaign.parallel.scheduler.SHORTEST_PATIENCE", 0.3)
+    monkeypatch.setattr("parqmc.campaign.run.GOODBYE_SECONDS", 0.5)
+    monkeypatch.setattr("parqmc.campaign.cluster.shutdown._abandoned", KEPT_ALIVE)
+    frozen, heard = WORLD.bcast(os.getpid(), root=2), Heard()
+
+    def freeze_once(omega, level):
+        slowly(omega, level)
+        if (RANK, model.calls) == (2, 5):
+            os.kill(frozen, signal.SIGSTOP)
+        if RANK == 0 and wakes != "after it" and any("Rank 2 should" in text for text in heard.messages):
+            os.kill(frozen, signal.SIGCONT)
+
+    model = Toy(freeze_once)
+    try:
+        results = run_toy(None, MULTILEVEL, model, listener=heard)
+    finally:
+        if RANK == 0:
+            os.kill(frozen, signal.SIGCONT)
+    if RANK == 0:
+        assert any("Rank 2 should have answered" in text for text in heard.messages)
+        assert wakes != "after it" or "2 did not answer" in heard.warnings[0]
+        assert result_bits(results) == result_bits(run_toy(None, MULTILEVEL, comm=MPI.COMM_SELF))
+    barrier()
+
+
+def test_an_exception_on_one_rank_is_raised_on_all(small_job, monkeypatch):
+    if RANK == 1:
+        monkeypatch.setattr("parqmc.availability._installed", lambda module: False)
+    with pytest.raises(InputError, match="On rank 1: The ngsxfem engine"):
+        parqmc.run(small_job({"discretization.engine": "ngsxfem"}))
+
+
+class WithSetup(Toy):
+    """Its values depend on a number that only rank 0 knows."""
+
+    offset = 0.0
+
+    def setup(self):
+        assert RANK == 0
+        return {"offset": np.array([self.offset])}
+
+    def restore(self, arrays):
+        (self.offset,) = arrays["offset"]
+
+    def evaluate(self, omega, level=0, fields=False):
+        slowly(omega, level)
+        return Sample(np.full(2, self.offset))
+
+
+def test_every_rank_and_every_later_run_use_the_first_setup(mpi_tmp_path):
+    for offset, points in ((3.0, 16), (4.0, 32)):
+        model = WithSetup()
+        model.offset = offset if RANK == 0 else -1.0
+        results = run_toy(mpi_tmp_path, {"sampling.points": points}, model)
+    if RANK == 0:
+        assert set(results.levels[0].values.ravel()) == {3.0}
+        assert parqmc.open_results(mpi_tmp_path).setup["offset"].tolist() == [3.0]
+
+
+def test_a_worker_that_fails_outside_a_sample_ends_every_rank():
+    model = WithSetup()
+    if RANK == 2:
+        model.restore = lambda arrays: 1 / 0
+    with pytest.raises(ParqmcError, match="Rank 2 failed with ZeroDivisionError"):
+        run_toy(model=model)
+
+
+def test_ranks_on_two_kinds_of_processor_get_a_warning(monkeypatch):
+    monkeypatch.setattr("parqmc.campaign.run.processor_kind", lambda: "znver4" if RANK else "skylake")
+    heard = Heard()
+    run_toy(listener=heard)
+    assert RANK or "different processors (skylake on" in heard.warnings[0]
+
+
+def test_a_command_that_a_rank_starts_runs_alone():
+    """Python closes the launcher's connection for the child, and `os.system` leaves it open."""
+    script = "from parqmc.campaign.cluster.mpi import launched_world; assert launched_world() is None"
+    subprocess.run([sys.executable, "-c", script], check=True, close_fds=RANK == 1, timeout=100)
+    barrier()
 
 
 def test_ranks_with_different_jobs_are_refused():
@@ -165,7 +287,7 @@ class Unloadable:
 
 
 def test_a_worker_that_cannot_load_the_job_hangs_nobody():
-    with pytest.raises(ParqmcError, match=r"Rank 1 cannot load the job \(FileNotFoundError"):
+    with pytest.raises(ParqmcError, match=r"On rank 1: the job cannot be loaded \(FileNotFoundError"):
         share_from_first_rank(Unloadable)
 
 

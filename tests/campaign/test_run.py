@@ -202,3 +202,18 @@ def test_the_listener_hears_each_round():
     results = run_toy(None, {"sampling.tolerance": 1e-5}, listener=heard)
     counts = {summary["samples"] for summary in heard.summaries}
     assert counts >= {each["samples"] for each in results.history[3:]} > {32, 64}
+
+
+def test_a_model_that_changes_the_working_folder_does_not_lose_the_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "scratch").mkdir()
+    run_toy("results", model=Toy(lambda *_: os.chdir(tmp_path / "scratch")))
+    assert current_summary(tmp_path / "results")["status"] == "complete"
+
+
+def test_a_campaign_that_meets_another_processor_says_so(tmp_path, monkeypatch):
+    run_toy(tmp_path)
+    monkeypatch.setattr("parqmc.campaign.run.processor_kind", lambda: "pentium")
+    heard = Heard()
+    run_toy(tmp_path, {"sampling.points": 32}, listener=heard)
+    assert "processor" in heard.warnings[0] and "→ pentium" in heard.warnings[0]

@@ -5,12 +5,16 @@ import os
 import pkgutil
 import shutil
 import sys
+import threading
+import time
 
+import numpy as np
 import pytest
 from numba.extending import is_jitted
 
 import parqmc
 from parqmc.jit.cache import reachable_modules
+from parqmc.jit.decorators import kernel
 
 SCRIPT = """
 import numpy as np
@@ -95,3 +99,23 @@ def test_a_full_quota_is_a_miss(tmp_path, execute):
     env = {"PARQMC_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
     assert execute(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout == "compiling\n3.0\n"
     assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+
+
+def test_other_threads_run_during_a_kernel():
+    """Such as the heartbeat of a folder's lock, without which another host would take the folder."""
+
+    @kernel
+    def count_until_told(flags, same_flags):
+        while flags[0] == 0 and same_flags[1] < 1e10:  # the arrays may overlap, so each turn reads anew
+            same_flags[1] += 1
+
+    flags = np.zeros(2)
+
+    def tell():
+        while flags[1] == 0:
+            time.sleep(0.001)
+        flags[0] = 1
+
+    threading.Thread(target=tell).start()
+    count_until_told(flags, flags)
+    assert 0 < flags[1] < 1e10

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from parqmc.campaign.cluster.launcher import Launcher, find_launcher
+from parqmc.campaign.cluster.launcher import Launcher, find_launcher, has_stale_pmi
 from parqmc.errors import InputError
 
 
@@ -43,6 +43,9 @@ def launched_world() -> Any | None:
 
     library = load_library()
     if not library.Is_initialized():
+        if has_stale_pmi():  # MPI_Init would die of it, before we could explain
+            for name in ("PMI_FD", "PMI_RANK", "PMI_SIZE"):
+                os.environ.pop(name, None)
         if _would_abort(library):
             raise _mismatch(library, launcher, "cannot join them")
         library.Init_thread(library.THREAD_FUNNELED)

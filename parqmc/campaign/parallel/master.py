@@ -1,23 +1,29 @@
 """The master's loop: deal out each round of samples, solve some, and gather the rest."""
 
-import time
-from collections import deque
+import functools
+import itertools
+import math
 
-from parqmc.campaign.batches import Batch, Position, Reply, Span, solve_batch
-from parqmc.campaign.parallel.communicator import Communicator
-from parqmc.campaign.parallel.protocol import Cancel, Stopping
-from parqmc.campaign.parallel.scheduler import Scheduler
+from parqmc.campaign.batches import Batch, BatchSolver, Reply
+from parqmc.campaign.parallel.communicator import Communicator, name_ranks
+from parqmc.campaign.parallel.protocol import Cancel, Crashed, KernelCompiled, KernelMissing, Stopping
+from parqmc.campaign.parallel.scheduler import EVERYTHING, Scheduler
 from parqmc.campaign.recorder import Recorder
 from parqmc.campaign.state import CampaignState, position_of
 from parqmc.campaign.stopping import Stop
+from parqmc.jit.cache import is_cached
 from parqmc.sampling.model import Model
 
 MASTER_SOLVES_UP_TO = 16
 """Ranks. With more, one more solver gains little, and answering at once gains more."""
 
 NUMBERS_IN_A_BATCH = 2**16
-_OVERRUN = 3.0
-_EVERYTHING: Position = (-1, 0)
+
+_LAST_REPLY_SECONDS = 2.0
+"""How long a stop waits for the batches under way. Samples that run for a second are given up anyway."""
+
+_DEALT_AT_ONCE = 16
+"""Between two looks at the replies, which may show that the batches should have another size."""
 
 
 class Master:
@@ -25,55 +31,77 @@ class Master:
         self,
         communicator: Communicator,
         model: Model,
+        solver: BatchSolver,
         state: CampaignState,
         recorder: Recorder,
         stop: Stop,
-        parameters: int,
     ) -> None:
-        self._communicator, self._model, self._stop = communicator, model, stop
+        self._communicator, self._solver, self._stop = communicator, solver, stop
         self._state, self._recorder = state, recorder
-        largest_batch = max(1, NUMBERS_IN_A_BATCH // (parameters + len(model.quantities)))
-        self._scheduler = Scheduler(
-            communicator.workers, communicator.size <= MASTER_SOLVES_UP_TO, largest_batch
+
+        @functools.cache
+        def cost(level: int) -> float:
+            return model.cost(level) + (model.cost(level - 1) if level else 0.0)
+
+        largest_batch = max(
+            1, NUMBERS_IN_A_BATCH // (state.planner.settings.dimension + len(model.quantities))
         )
-        self._sent: dict[int, deque[Batch]] = {rank: deque() for rank in communicator.workers}
-        self._inbox: list[tuple[int, Reply | Stopping]] = []
+        solves = communicator.size <= MASTER_SOLVES_UP_TO
+        self._scheduler = Scheduler(communicator.workers, solves, largest_batch, cost)
+        self._inbox: list[tuple[int, object]] = []
+        self._kernels_tried: set[str] = set()
+        self._gave_up_a_sample = False
+        self._next_overdue_check = 0.0
+        self._stop_waiting = math.inf
 
     def run(self) -> None:
         """Work until the plan has a verdict, a failure ends it, or it is told to stop."""
-        if self._communicator.workers:
-            self._stop.listen = self._give_up_if_ending
-        while self._scheduler.cutoff is None and not self._stop.due() and (spans := self._state.missing()):
-            for span in spans:
-                self._scheduler.add(span)
-            self._run_round()
-            self._recorder.report_progress()
-
-    def _run_round(self) -> None:
-        changed = True
-        while not self._scheduler.finished:
-            if changed:
-                self._deal()
-            changed = not self._communicator.receiving and self._solve_own()
-            changed |= self._collect()
+        scheduler, state = self._scheduler, self._state
+        with self._stop.polling(self._is_ending if self._communicator.workers else None):
+            while not self._stop.due() and state.ending_failure is None and (spans := state.missing()):
+                scheduler.plan(spans + (state.ahead() if self._communicator.workers else []), state.limits)
+                while not scheduler.round_finished:
+                    self._step()
+                state.advance()
+                self._recorder.report_progress()
             self._cancel_if_ending()
-            self._recorder.tick()
-            if not changed:
-                self._communicator.idle()
+            if state.ending_failure is not None and not self._stop.due():
+                self._solve_before_failure()
+            while scheduler.cutoff == EVERYTHING and scheduler.busy and self._now() < self._stop_waiting:
+                self._step()
 
-    def _deal(self) -> None:
-        for rank, span in self._scheduler.deal(time.monotonic()):
-            batch = self._batch(span)
-            self._sent[rank].append(batch)
+    def seconds_to_answer(self) -> float:
+        """How long the workers may still need for what they have been dealt."""
+        return self._scheduler.seconds_to_answer(self._now())
+
+    def _solve_before_failure(self) -> None:
+        """A failure that was found ahead of its round may follow others, which must be the ones reported."""
+        self._scheduler.plan(self._state.missing(), self._state.limits)
+        while not self._scheduler.round_finished:
+            self._step()
+
+    def _step(self) -> None:
+        dealt = list(itertools.islice(self._scheduler.deal(self._now()), _DEALT_AT_ONCE))
+        for rank, batch in dealt:
             self._communicator.send(rank, batch)
+        active = len(dealt) == _DEALT_AT_ONCE or (not self._communicator.receiving and self._solve_own())
+        active |= self._collect()
+        self._withdraw_overdue()
+        self._cancel_if_ending()
+        self._recorder.tick()
+        if not active:
+            self._communicator.idle()
+
+    def _now(self) -> float:
+        return self._communicator.now()
 
     def _solve_own(self) -> bool:
-        span = self._scheduler.take_own(time.monotonic())
-        if span is None:
+        batch = self._scheduler.take_own(self._now())
+        if batch is None:
             return False
-        self._recorder.tick(away=self._scheduler.seconds(span))
-        batch = self._batch(span)
-        self._settle(batch, solve_batch(self._model, batch, self._stop, self._listen))
+        self._recorder.tick(away=self._scheduler.seconds(batch.span))
+        reply = self._solver.solve(batch, self._listen)
+        self._take(reply, self._scheduler.settle(batch.span, reply.span, reply.seconds))
         return True
 
     def _listen(self) -> bool:
@@ -81,40 +109,70 @@ class Master:
         self._inbox += self._communicator.receive()
         return True
 
-    def _give_up_if_ending(self) -> None:
+    def _is_ending(self) -> bool:
+        """Asked in the midst of a long sample of the master's own."""
         self._listen()
-        for _, message in self._inbox:
-            if isinstance(message, Stopping):
-                self._stop.request(message.reason)
-        faults = [message.fault for _, message in self._inbox if isinstance(message, Reply) and message.fault]
-        if self._state.would_end(faults):
-            self._stop.request("a sample failed")
+        messages = [message for _, message in self._inbox]
+        if any(isinstance(message, Stopping | Crashed) for message in messages):
+            return True
+        return self._state.would_end([message for message in messages if isinstance(message, Reply)])
 
     def _collect(self) -> bool:
         self._listen()
         messages, self._inbox = self._inbox, []
         for rank, message in messages:
-            if isinstance(message, Stopping):
-                self._stop.request(message.reason)
-            else:
-                self._scheduler.answered(rank, time.monotonic())
-                self._settle(self._sent[rank].popleft(), message)
+            match message:
+                case Reply():
+                    self._take(
+                        message, self._scheduler.answered(rank, message.span, message.seconds, self._now())
+                    )
+                case Stopping(reason):
+                    self._stop.request(reason)
+                case Crashed(error):
+                    raise error
+                case KernelMissing():
+                    self._compile(message)
+                    self._communicator.send(rank, KernelCompiled())
         return bool(messages)
 
-    def _batch(self, span: Span) -> Batch:
-        omega = self._state.planner.omega(span.level, span.start, span.stop)
-        return Batch(span, omega, _OVERRUN * self._scheduler.batch_seconds)
+    def _take(self, reply: Reply, is_new: bool) -> None:
+        if is_new:
+            self._state.take(reply)
+        if reply.interrupted:
+            cutoff = self._scheduler.cutoff
+            self._gave_up_a_sample |= cutoff is None or reply.span.position < cutoff
 
-    def _settle(self, batch: Batch, reply: Reply) -> None:
-        self._scheduler.settle(batch.span, self._state.record(batch, reply), reply.seconds)
+    def _compile(self, missing: KernelMissing) -> None:
+        """Solve the sample that needs a kernel, only for that kernel to reach the cache."""
+        tried = missing.name in self._kernels_tried
+        if missing.sample and not (tried or is_cached(missing.name) or self._stop.due()):
+            self._kernels_tried.add(missing.name)
+            self._recorder.tick(away=math.inf)
+            started = self._now()
+            self._solver.solve(Batch(missing.sample, math.inf), self._listen)
+            self._scheduler.postpone(self._now() - started)
+
+    def _withdraw_overdue(self) -> None:
+        now = self._now()
+        if now >= self._next_overdue_check and not self._inbox:
+            self._next_overdue_check = now + 0.5
+            if late := self._scheduler.withdraw_overdue(now):
+                self._recorder.listener.message(
+                    f"{name_ranks(late)} should have answered by now. Other ranks take over the samples."
+                )
 
     def _cancel_if_ending(self) -> None:
         """After a failure, the samples before it are still solved, unless slow: one may fail too."""
         failure = self._state.ending_failure
-        cutoff = _EVERYTHING if self._stop.due() else position_of(failure) if failure else None
-        if cutoff is None or cutoff == self._scheduler.cutoff:
+        if self._stop.due() or (failure and self._gave_up_a_sample):
+            cutoff = EVERYTHING
+        elif failure:
+            cutoff = position_of(failure)
+        else:
             return
-        self._scheduler.cancel(cutoff)
-        self._communicator.send_to_workers(Cancel(cutoff))
-        if self._state.unsaved:  # before waiting for anyone: a kill may be close behind a signal
-            self._recorder.checkpoint()
+        if cutoff != self._scheduler.cutoff:
+            self._scheduler.cancel(cutoff)
+            self._communicator.send_to_workers(Cancel(cutoff))
+            if self._state.unsaved:  # before waiting for anyone: a kill may be close behind a signal
+                self._recorder.checkpoint()
+            self._stop_waiting = self._now() + _LAST_REPLY_SECONDS

@@ -2,36 +2,55 @@
 
 from typing import NamedTuple
 
-from parqmc.campaign.batches import Position
+from parqmc.campaign.batches import Position, Span
+from parqmc.campaign.cluster.memory import MemoryLimits
 from parqmc.errors import ParqmcError
+from parqmc.sampling.settings import SamplingSettings
 from parqmc.store.summary import Summary
 
 
 class Hello(NamedTuple):
     """A worker's first message."""
 
-    host: str
-    memory: int
-    """Bytes that all ranks on that host may use together."""
+    memory: MemoryLimits
+    processor: str
     identity: str
     """A digest of its job and quantities, which must be the master's."""
 
 
-class Deadline(NamedTuple):
-    """In seconds from now, because clocks differ between hosts."""
+class Start(NamedTuple):
+    """The master's first message, which is broadcast: the job fits, so load the kernels."""
 
-    seconds: float
-    reason: str
+    sampling: SamplingSettings
+    """With the master's lattice, which a search on another processor might not find again."""
+    setup: bytes | None
+    seconds_left: float
+    """A duration and not a time, because clocks differ between hosts."""
+    deadline_reason: str
 
 
-class Prepare(NamedTuple):
-    """The job fits: load the kernels, while the master does the same."""
+class KernelMissing(NamedTuple):
+    """A worker waits for a kernel that is not in the cache."""
+
+    name: str
+    sample: Span | None
+    """Solving this sample compiles it. None while the model is being prepared."""
+
+
+class KernelCompiled(NamedTuple):
+    """The master has done what it can about a `KernelMissing`."""
 
 
 class Stopping(NamedTuple):
     """A worker got a signal, which the master may not have got."""
 
     reason: str
+
+
+class Crashed(NamedTuple):
+    """A worker met an error outside any sample, and can solve no more."""
+
+    error: ParqmcError
 
 
 class Cancel(NamedTuple):
@@ -44,6 +63,7 @@ class End(NamedTuple):
     """The master's last message."""
 
     outcome: Summary | ParqmcError
+    memory: int = 0
 
 
 class Goodbye(NamedTuple):

@@ -42,6 +42,7 @@ def _describe(findings: dict[str, Any]) -> str:
     rows = dict(findings["versions"])
     for name in ("ngsolve", "xfem"):
         rows.setdefault(name, "not installed (needed for orders 2 and 3, and Netgen meshes)")
+    rows["processor"] = findings["processor"]
     rows["kernel cache"] = findings["cache"] or "none"
     rows["memory"] = f"{findings['memory'] / 1e9:.3g} GB"
     rows["MPI library"] = "none: one rank only"

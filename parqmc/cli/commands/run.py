@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from parqmc.campaign.cluster.shutdown import KILLED, record_status
 from parqmc.campaign.stopping import Stop
 from parqmc.cli.options import JobArgument, JsonOption, SetOption
 from parqmc.cli.output import print_json
@@ -43,10 +44,12 @@ def command(
     folder = output or default_folder(job)
     # Listening begins before the slow imports, so that an early signal is obeyed like any other.
     with Stop(exiting=True) as stop:
+        stop.set_time_limit(seconds)
+        record_status(KILLED)
         progress = Progress()
         try:
             with progress:
-                summary, results = _run(job, overrides or [], folder, seconds, stop, progress)
+                summary, results, _ = _run(job, overrides or [], folder, stop, progress)
         except ParqmcError:
             if as_json and progress.latest.get("status") == "failed":
                 print_json(progress.latest)
@@ -60,9 +63,7 @@ def command(
     raise typer.Exit(_EXIT_STATUSES.get(summary["status"], 0))
 
 
-def _run(
-    path: Path, overrides: list[str], folder: Path, seconds: float | None, stop: Stop, progress: Progress
-) -> "Outcome":
+def _run(path: Path, overrides: list[str], folder: Path, stop: Stop, progress: Progress) -> "Outcome":
     from parqmc.campaign.parallel.communicator import share_from_first_rank
     from parqmc.campaign.run import run_campaign
     from parqmc.jit.decorators import announcing_compilation
@@ -76,5 +77,5 @@ def _run(
             changes = inherited_changes(job, folder, progress.warning)
             return ControlModel(job.replace(changes) if changes else job)
 
-    model = share_from_first_rank(load)
-    return run_campaign(model.job, model, folder, time_limit=seconds, listener=progress, stop=stop)
+    model = share_from_first_rank(load, stop=stop)
+    return run_campaign(model.job, model, folder, listener=progress, stop=stop)

@@ -93,7 +93,7 @@ def _run_rules(
     for name, variant in jobs.items():
         if launcher_rank() == 0:
             progress.message(f"{RULES[name].title}:")
-        summary, results = run_campaign(variant, model, folder and folder / name, listener=progress)
+        summary, results, _ = run_campaign(variant, model, folder and folder / name, listener=progress)
         if summary["status"] == "stopped":
             if results is not None:
                 cure = "Run the same command to carry on." if folder else "With -o DIR a study can carry on."

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from threadpoolctl import ThreadpoolController
 
-from parqmc.availability import require
+from parqmc.availability import describe_mismatch, require
+from parqmc.errors import InputError
 
 __all__ = ["ng", "undisturbed", "xfem"]
 
@@ -25,9 +26,12 @@ def _standard_output_dropped() -> Iterator[None]:
 
 
 require()
-with _standard_output_dropped():
-    import ngsolve as ng
-    import xfem
+try:
+    with _standard_output_dropped():
+        import ngsolve as ng
+        import xfem
+except ImportError as error:
+    raise InputError(describe_mismatch(str(error))) from None
 
 _THREAD_POOLS = ThreadpoolController()
 

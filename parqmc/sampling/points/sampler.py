@@ -1,5 +1,7 @@
 """From a sample's index to its ω."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parqmc.sampling.distributions import Distribution
@@ -7,7 +9,7 @@ from parqmc.sampling.points.rules import Lattice, MonteCarlo, PointSet, Sobol, u
 from parqmc.sampling.points.vectors import default_vector
 from parqmc.sampling.settings import SamplingSettings
 
-_BLOCK_NUMBERS = 1 << 17
+_BLOCK_NUMBERS = 1 << 15
 """About how many coordinates are made at once: enough to hide the cost of a call for each shift."""
 
 _MOST_TAILS = 8
@@ -63,9 +65,10 @@ class Sampler:
         parts = [np.empty((0, dimension))]
         for first in range(start - start % size, stop, size):
             if term not in self._blocks or self._blocks[term][0] != first:
-                self._blocks[term] = first, self._transform(self.unit_points(term, first, first + size))
+                self._blocks[term] = first, self.unit_points(term, first, first + size)
             parts.append(self._blocks[term][1][max(start - first, 0) : stop - first])
-        return np.concatenate(parts)
+        # Quantiles may be slow, and a worker needs few rows of each block.
+        return self._transform(np.concatenate(parts))
 
     def tail_scores(self, term: int, start: int, stop: int) -> np.ndarray:
         """The normal scores of the first few unbounded parameters, one row a sample."""
@@ -94,3 +97,10 @@ class Sampler:
             np.zeros(dimension) if self._is_plain(term) else uniform_numbers(np.random.PCG64(seed), dimension)
         )
         return Lattice(vector[:dimension], offset, settings.tent)
+
+
+def with_fixed_lattice(settings: SamplingSettings) -> SamplingSettings:
+    """Settings that draw the same points without a search for the lattice's generating vector."""
+    if settings.rule != "lattice" or settings.generating_vector or not settings.dimension:
+        return settings
+    return replace(settings, generating_vector=default_vector(settings.dimension, tuple(settings.importance)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parqmc.campaign.cluster.memory import host_memory
+from parqmc.campaign.cluster.memory import MemoryLimits, rank_memory
 from parqmc.errors import SampleError
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
@@ -70,7 +70,7 @@ def check_job(job: Job) -> Findings:
     _solve_trials(model, tried, sides, findings)
     _search_trials(model, tried, findings)
     if not findings.failures:
-        memory = host_memory()
+        memory = rank_memory([MemoryLimits.here()])
         try:
             findings.forecast = forecast(job, model, memory)
         except SampleError as error:

@@ -53,10 +53,31 @@ def test_ranks_that_cannot_join_up_are_refused_before_anything_is_written(
         ({"PMI_RANK": "3", "PMI_SIZE": "4", "SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "2"}, (3, 4)),
         ({"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "2"}, (1, 2)),
         ({"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}, None),
+        ({"PMI_RANK": "0", "PMI_SIZE": "1", "SLURM_PROCID": "2", "SLURM_STEP_NUM_TASKS": "4"}, (2, 4)),
+        ({"PMI_RANK": "1", "PMI_SIZE": "4", "PMI_FD": "999"}, None),
         ({"PMIX_RANK": "5"}, (5, None)),
     ],
 )
 def test_the_launcher_is_read_from_the_environment(monkeypatch, environment, place):
     monkeypatch.setattr(os, "environ", environment)
-    launcher = find_launcher()
+    launcher = find_launcher.__wrapped__()
     assert (launcher and launcher[1:]) == place
+
+
+def test_a_command_typed_into_the_shell_of_srun_runs_alone_and_one_in_a_wrapper_does_not(execute, tmp_path):
+    """`srun --pty --mpi=pmi2 bash` gives its shell all that it gives a rank."""
+    rank = {"PMI_RANK": "0", "PMI_SIZE": "4", "SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4"}
+    ask = "python -c 'from parqmc.campaign.cluster.launcher import *; print(find_launcher() is None)'; true"
+    (tmp_path / "commands").write_text(ask)
+    assert execute("bash", "commands", cwd=tmp_path, env=rank).stdout == "False\n"
+    assert execute("sh", "-c", "exec bash < commands", cwd=tmp_path, env=rank).stdout == "True\n"
+
+
+@pytest.mark.ngsxfem
+def test_an_xfem_that_does_not_fit_ngsolve_is_named_by_doctor_and_by_solve(cli_process, root, tmp_path):
+    (tmp_path / "xfem.py").write_text("raise ImportError('undefined symbol: _ZN6ngcomp')")
+    env = {"PYTHONPATH": str(tmp_path)}
+    (problem,) = cli_process("doctor", "--json", env=env).json["problems"]
+    solve = "solve", root / "jobs" / "random-disc.toml", "--set", "discretization.engine=ngsxfem"
+    for text in (problem, cli_process(*solve, env=env, status=2).stderr):
+        assert "undefined symbol" in text and "pip install --upgrade ngsolve xfem" in text
