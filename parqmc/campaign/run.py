@@ -27,7 +27,7 @@ from parqmc.campaign.stopping import Stop, slurm_seconds_left
 from parqmc.campaign.summary import RunRecord
 from parqmc.errors import InputError, ParqmcError, RankLost, SampleError, StoreError
 from parqmc.jit.decorators import announcing_compilation
-from parqmc.job.job import SamplingJob
+from parqmc.job.job import Job, SamplingJob
 from parqmc.sampling.model import Model
 from parqmc.sampling.planning.planner import Planner
 from parqmc.sampling.points.sampler import with_fixed_lattice
@@ -98,7 +98,8 @@ class _FirstRank:
     ) -> None:
         self._communicator, self._job, self._model = communicator, job, model
         self._stop, self._listener = stop, listener
-        self._record = RunRecord(job.name, communicator.size, time.monotonic())
+        units = job.units if isinstance(job, Job) else {}
+        self._record = RunRecord(job.name, communicator.size, time.monotonic(), units)
         self._master: Master | None = None
         self._workers_started = False
 

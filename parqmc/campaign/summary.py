@@ -1,6 +1,7 @@
 """The contents of summary.json."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,7 @@ class RunRecord:
     name: str
     ranks: int
     started: float
+    units: Mapping[str, str] = field(default_factory=dict)
     earlier_seconds: float = 0.0
     warnings: list[str] = field(default_factory=list)
     status: str = "running"
@@ -36,6 +38,7 @@ def summarize(state: CampaignState, run: RunRecord) -> Summary:
     held = sum(state.tables[level].count for level in counted)
     wanted = sum(count for level, count in enumerate(state.planner.wanted) if state.counts_as_sample(level))
     bias = {"warning": _bias_warning(estimates.failed)} if estimates.failed else {}
+    units = {name: {"unit": unit} for name, unit in run.units.items()}
     seconds = time.monotonic() - run.started
     return {
         "name": run.name,
@@ -50,7 +53,9 @@ def summarize(state: CampaignState, run: RunRecord) -> Summary:
         "samples_wanted": wanted,
         "samples_in_estimate": estimates.samples,
         "error_ratio": estimates.error_ratio,
-        "quantities": {name: figures | bias for name, figures in estimates.quantities.items()},
+        "quantities": {
+            name: figures | bias | units.get(name, {}) for name, figures in estimates.quantities.items()
+        },
         "levels": estimates.levels,
         "notes": [*run.warnings, *estimates.notes],
         "warnings": run.warnings,

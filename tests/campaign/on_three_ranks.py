@@ -144,7 +144,7 @@ def test_rank_0_alone_compiles_and_writes_a_kernel_and_says_so(mpi_tmp_path, mon
         return 1
 
     monkeypatch.setattr("parqmc.jit.cache.cache_root", lambda: mpi_tmp_path)
-    one.__module__ = "parqmc.toy"
+    one.__module__ = "parqmc.errors"  # only the compilation of parqmc's own kernels is announced
     compiled, heard = kernel(one), Heard()
     model = Toy(lambda omega, level: slowly(omega, level) or (level == 2 and compiled()))
     if when == "prepare":
@@ -157,7 +157,7 @@ def test_rank_0_alone_compiles_and_writes_a_kernel_and_says_so(mpi_tmp_path, mon
 
 def test_workers_that_cannot_see_the_cache_compile_for_themselves_and_write_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("parqmc.jit.cache.cache_root", lambda: tmp_path)
-    compiled = kernel(lambda: 1)
+    compiled = kernel(lambda: 2)
     run_toy(model=Toy(lambda omega, level: slowly(omega, level) or compiled()))
     assert compiled.signatures
     assert bool(list(tmp_path.rglob("*.kernel"))) == (RANK == 0)

@@ -88,7 +88,7 @@ def _ancestors(variable: str) -> tuple[list[Any], str | None]:
     """The processes between the launcher and this one, and the name of the launcher's if it can be seen."""
     import psutil
 
-    wrappers = []
+    wrappers: list[psutil.Process] = []
     with suppress(psutil.Error):
         process = psutil.Process().parent()
         while process is not None:

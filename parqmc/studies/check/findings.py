@@ -64,7 +64,7 @@ def check_job(job: Job) -> Findings:
     tried = trials(job, sides)
     findings = Findings(len(tried), warnings=[*_unused_parameters(job), *_short_expansions(job)])
     findings.mesh = model.meshes.describe(
-        Levels(job.sampling_settings(), model, host_memory()).initial_count()[0]
+        Levels(job.sampling_settings(), model, rank_memory([MemoryLimits.here()])).initial_count()[0]
     )
     findings.warnings += model.boundary_warnings(job.medians)
     _solve_trials(model, tried, sides, findings)
