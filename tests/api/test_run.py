@@ -142,7 +142,7 @@ def test_a_models_exception_names_omega_and_keeps_its_traceback():
     with pytest.raises(parqmc.SampleError, match=r"(?s)math domain error|expected a positive") as caught:
         parqmc.run_model(lambda a: math.log(a - 0.5), TABLES)
     assert "a=" in str(caught.value)
-    assert "test_campaigns.py" in caught.value.__notes__[0]
+    assert __file__ in caught.value.__notes__[0]
 
 
 @pytest.mark.parametrize(
