@@ -138,13 +138,13 @@ class _FirstRank:
         """Settle what the campaign is, start the workers, and take over what the folder holds."""
         job, model = self._job, self._model
         header = Header(
-            job=json.loads(job.to_json()),
+            job=json.loads(job.to_json(embed=False)),
             meaning=json.loads(json.dumps(job.canonical_form())),
             parameter_names=list(job.parameter_names),
             quantity_names=list(model.quantities),
             versions=installed_versions() | {"processor": processor_kind()},
         )
-        assets: list[bytes] = []
+        assets = list(job.assets.values())
         setup = self._set_up(Contents() if store is None else store.preview(header))
         if setup is not None:
             header.meaning[SETUP] = asset_name(setup)

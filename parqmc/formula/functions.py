@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import NamedTuple
 
 from parqmc.formula.expression import Expression, Operand, apply, number
@@ -23,6 +23,14 @@ class Function(NamedTuple):
 
 def fold(op: str) -> Callable[..., Expression]:
     return lambda *arguments: functools.reduce(functools.partial(apply, op), arguments)
+
+
+def balanced(op: str, operands: Sequence[Expression]) -> Expression:
+    """min or max of many operands, as a tree whose depth is the logarithm of their number."""
+    if len(operands) == 1:
+        return operands[0]
+    half = len(operands) // 2
+    return apply(op, balanced(op, operands[:half]), balanced(op, operands[half:]))
 
 
 def dot(a: tuple[Expression, ...], b: tuple[Expression, ...]) -> Expression:

@@ -4,7 +4,7 @@ import graphlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from parqmc.errors import InputError
 from parqmc.formula.callables import argument_names, from_callable
@@ -17,8 +17,16 @@ from parqmc.formula.tokens import plain_text, tokenize
 Formula: TypeAlias = str | float | Callable[..., Any]
 
 
+class NamedShape(NamedTuple):
+    """A shape that is built in Python from the values of some formulas, such as a part from its holes."""
+
+    key: str
+    formulas: tuple[Formula, ...]
+    build: Callable[..., Expression]
+
+
 class Scope:
-    """Coordinates, parameters, outlines, random fields and definitions, which may come in any order.
+    """Coordinates, parameters, named shapes, random fields and definitions, which may come in any order.
 
     An error in one of them starts with its key, such as `definitions.r2: `.
     """
@@ -28,33 +36,39 @@ class Scope:
         dimension: int,
         parameters: Sequence[str] = (),
         definitions: Mapping[str, Formula] | None = None,
-        outlines: Mapping[str, External] | None = None,
+        shapes: Mapping[str, NamedShape] | None = None,
         random_fields: Mapping[str, External] | None = None,
         functions: FunctionTable = NO_SHAPES,
     ) -> None:
-        definitions, outlines, random_fields = definitions or {}, outlines or {}, random_fields or {}
+        definitions, shapes, random_fields = definitions or {}, shapes or {}, random_fields or {}
         coefficients = [name for field in random_fields.values() for name in field.parameters]
         self._dimension, self._functions = dimension, functions
         self._parameters = dict.fromkeys([*parameters, *coefficients])
+        named = {
+            name: NamedShape(f"definitions.{name[:100]}", (each,), _itself)
+            for name, each in definitions.items()
+        }
         _check_names(
-            parameters=self._parameters,
-            outlines=outlines,
-            random_fields=random_fields,
-            definitions=definitions,
+            *((f"parameters.{name[:100]}", name) for name in [*parameters, *coefficients]),
+            *((shape.key, name) for name, shape in shapes.items()),
+            *((f"random_fields.{name[:100]}", name) for name in random_fields),
+            *((each.key, name) for name, each in named.items()),
         )
+        named |= shapes
         position = [variable(axis) for axis in AXES[:dimension]]
-        self._declared = [*AXES[:dimension], *definitions, *outlines, *random_fields, *self._parameters]
+        self._declared = [*AXES[:dimension], *named, *random_fields, *self._parameters]
         contextual = [name for name in CONTEXTUAL if name != "nz" or dimension == 3]
         self._bindings = {
             name: variable(name) for name in [*AXES[:dimension], *self._parameters, *contextual]
         }
-        self._bindings |= {name: external(outline, *position[:2]) for name, outline in outlines.items()}
         self._bindings |= {name: external(field, *position) for name, field in random_fields.items()}
         self._operations = OperationCount()
         names = Names([*self._declared, *contextual])
-        for name in _in_order_of_use(definitions, names):
-            with _with_key(f"definitions.{name}"):
-                self._bindings[name] = self._parse(definitions[name], self._bindings, names, self._operations)
+        for name in _in_order_of_use(named, names):
+            key, formulas, build = named[name]
+            with _with_key(key):
+                values = [self._parse(each, self._bindings, names, self._operations) for each in formulas]
+                self._bindings[name] = build(*values)
 
     def parse(self, formula: Formula, extra_variables: Iterable[str] = ()) -> Expression:
         """The expression for a formula, a number, or a function that takes its arguments by name."""
@@ -84,38 +98,46 @@ def _with_key(key: str) -> Iterator[None]:
         raise InputError(f"{key}: {error}") from None
 
 
-def _check_names(**sections: Iterable[str]) -> None:
+def _itself(value: Expression) -> Expression:
+    return value
+
+
+def _check_names(*declared: tuple[str, str]) -> None:
+    """Each is a key and a name."""
     taken: dict[str, str] = {}
-    for section, names in sections.items():
-        for name in names:
-            with _with_key(f"{section}.{name[:100]}"):
-                check_name(name)
-                if (plain := plain_text(name)) in taken:
-                    raise InputError(f"the name is also that of {taken[plain]}. Rename one of them.")
-            taken[plain] = f"{section}.{name}"
+    for key, name in declared:
+        with _with_key(key):
+            check_name(name)
+            if (plain := plain_text(name)) in taken:
+                raise InputError(f"the name is also that of {taken[plain]}. Rename one of them.")
+        taken[plain] = key
 
 
-def _in_order_of_use(definitions: Mapping[str, Formula], names: Names) -> list[str]:
-    """The definitions' names, each after those that it uses."""
+def _in_order_of_use(named: Mapping[str, NamedShape], names: Names) -> list[str]:
+    """The names, each after those that it uses."""
     uses: dict[str, list[str]] = {}
     operations = OperationCount()
-    for name, formula in definitions.items():
-        with _with_key(f"definitions.{name}"):
-            used: Iterable[str | None] = ()
-            if callable(formula):
-                used = argument_names(formula, names).values()
-            elif isinstance(formula, str):
-                tokens = tokenize(plain_text(formula))
-                operations.add(len(tokens) // 2)
-                # A name before a bracket is a function, even if a definition shares it.
-                pairs = itertools.pairwise(tokens)
-                used = [names.find(a.text) for a, b in pairs if a.kind == "name" and b.text not in ("(", "[")]
-        uses[name] = [each for each in used if each is not None and each in definitions]
+    for name, (key, formulas, _) in named.items():
+        with _with_key(key):
+            used = [each for formula in formulas for each in _names_in(formula, names, operations)]
+        uses[name] = [each for each in used if each is not None and each in named]
     try:
         return list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as error:
         cycle = error.args[1][::-1]
         path = " → ".join(cycle if len(cycle) <= 12 else [*cycle[:10], "…", cycle[-1]])
         raise InputError(
-            f"definitions.{cycle[0]}: circular definition, {path}. Write one of them without the others."
+            f"{named[cycle[0]].key}: circular definition, {path}. Write one of them without the others."
         ) from None
+
+
+def _names_in(formula: Formula, names: Names, operations: OperationCount) -> Iterable[str | None]:
+    if callable(formula):
+        return argument_names(formula, names).values()
+    if not isinstance(formula, str):
+        return ()
+    tokens = tokenize(plain_text(formula))
+    operations.add(len(tokens) // 2)
+    # A name before a bracket is a function, even if a definition shares it.
+    pairs = itertools.pairwise(tokens)
+    return [names.find(a.text) for a, b in pairs if a.kind == "name" and b.text not in ("(", "[")]

@@ -9,7 +9,7 @@ from parqmc.errors import InputError
 from parqmc.formula.expression import Expression, apply, number, substitute, variable
 from parqmc.formula.functions import clip, dot, length
 from parqmc.formula.names import AXES
-from parqmc.geometry.loops import check_loops
+from parqmc.geometry.outlines.loops import check_loops
 
 _POSITION = tuple(variable(axis) for axis in AXES)
 _ELLIPSE_STEPS = 4

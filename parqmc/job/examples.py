@@ -22,12 +22,21 @@ def copy_example(name: str, target: Path | None = None) -> list[Path]:
     """
     source = _find(name)
     target = target or Path()
-    written: list[Path] = []
     try:
         target = target / source.name if target.is_dir() else target
         if target.exists() or target.is_symlink():
             raise InputError(f"{target} already exists. Choose another name: parqmc new {source.stem} FILE.")
-        for path, content in [(target, source.read_bytes()), *_missing_data(source, target)]:
+        files = [(target, source.read_bytes()), *_missing_data(source, target)]
+    except OSError as error:
+        raise _unwritable(error, target) from None
+    return write_new_files(files)
+
+
+def write_new_files(files: list[tuple[Path, bytes]]) -> list[Path]:
+    """All of them or none. Never overwrites."""
+    written: list[Path] = []
+    try:
+        for path, content in files:
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("xb") as file:
                 written.append(path)
@@ -35,9 +44,14 @@ def copy_example(name: str, target: Path | None = None) -> list[Path]:
     except OSError as error:
         for path in written:
             path.unlink()
-        place = error.filename or target
-        raise InputError(f"{place} cannot be written: {error.strerror}. Choose another place.") from None
+        raise _unwritable(error, files[0][0]) from None
     return written
+
+
+def _unwritable(error: OSError, target: Path) -> InputError:
+    return InputError(
+        f"{error.filename or target} cannot be written: {error.strerror}. Choose another place."
+    )
 
 
 def _find(name: str) -> Path:

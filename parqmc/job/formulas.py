@@ -1,4 +1,4 @@
-"""Turn a job's formulas, outlines and random fields into expressions."""
+"""Turn a job's formulas and random fields into expressions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -6,15 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from parqmc.errors import InputError
 from parqmc.formula.expression import Expression, number
 from parqmc.formula.scope import Scope
-from parqmc.job.assets import Files
 from parqmc.job.python_functions import StoredFunction
 from parqmc.job.sections.geometry import RandomFieldSection
-from parqmc.job.sections.outlines import OutlineSection
 from parqmc.job.sections.section import CONVECTION_CURE, blaming
 from parqmc.job.sections.values import Formula
 
 if TYPE_CHECKING:
-    from parqmc.geometry.outline import Outline
     from parqmc.geometry.random_field import RandomField
 
 
@@ -39,16 +36,6 @@ def build_random_fields(
         with blaming(f"random_fields.{name}"):
             fields[name] = RandomField(name, box, **dict(section))
     return fields
-
-
-def read_outlines(sections: Mapping[str, OutlineSection], files: Files) -> dict[str, "Outline"]:
-    outlines = {}
-    for name, section in sections.items():
-        from parqmc.geometry.readers.table_loops import read_outline  # loads Numba too
-
-        with blaming(f"outlines.{name}"):
-            outlines[name] = read_outline(files.read(section.file), section.file, section.scale)
-    return outlines
 
 
 def parse_formulas(formulas: Iterable[WrittenFormula], scope: Scope) -> dict[str, Expression]:

@@ -7,24 +7,24 @@ from typing import Annotated, Any
 from pydantic import Field, PrivateAttr, field_validator
 
 from parqmc.errors import InputError
-from parqmc.formula.expression import Expression, External
+from parqmc.formula.expression import Expression
 from parqmc.formula.names import Names
-from parqmc.formula.scope import Scope
+from parqmc.formula.scope import NamedShape, Scope
 from parqmc.geometry.functions import FUNCTIONS
 from parqmc.job import automatic, limits
-from parqmc.job.canonical import as_tables, canonical_formula, content_digest
+from parqmc.job.canonical import as_tables, canonical_formula
 from parqmc.job.formulas import (
     WrittenFormula,
     build_random_fields,
     parse_formulas,
-    read_outlines,
 )
+from parqmc.job.parts.named import Parts, read_parts
 from parqmc.job.python_functions import StoredFunction
 from parqmc.job.sampling_job import DEFAULTS, Origin, SamplingJob
 from parqmc.job.sections.control import ActuatorSection, ControlKind, ControlSection
 from parqmc.job.sections.geometry import UNKNOWN_BOX, GeometrySection, RandomFieldSection
 from parqmc.job.sections.mesh import DiscretizationSection, MeshSection, SolverSection
-from parqmc.job.sections.outlines import OutlineSection
+from parqmc.job.sections.parts import HoleSection, OutlineSection, SolidSection
 from parqmc.job.sections.problem import ExactSection, ProblemSection
 from parqmc.job.sections.quantities import QuantitySection
 from parqmc.job.sections.regions import BoundarySection, MaterialSection
@@ -63,6 +63,8 @@ class Job(SamplingJob):
     outlines: Annotated[dict[str, OutlineSection], named(limits.OUTLINES)] = Field(
         default_factory=FrozenTable
     )
+    solids: Annotated[dict[str, SolidSection], named(limits.OUTLINES)] = Field(default_factory=FrozenTable)
+    holes: Annotated[dict[str, HoleSection], named(limits.HOLES)] = Field(default_factory=FrozenTable)
     random_fields: Annotated[dict[str, RandomFieldSection], named(limits.PARAMETERS)] = Field(
         default_factory=FrozenTable
     )
@@ -87,7 +89,27 @@ class Job(SamplingJob):
     solver: SolverSection = DEFAULTS
 
     _expressions: dict[str, Expression] = PrivateAttr(default_factory=dict)
-    _outline_digests: dict[str, str] = PrivateAttr(default_factory=dict)
+    # The shapes themselves are in the expressions.
+    _parts: Parts = PrivateAttr()
+    _shape_names: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def parameter_groups(self) -> Mapping[str, tuple[str, ...]]:
+        return self._parts.groups
+
+    @property
+    def length_unit(self) -> str | None:
+        return self._parts.unit
+
+    @property
+    def declared_parameters(self) -> tuple[str, ...]:
+        """Those under [parameters], then the tolerances of holes: all but the coefficients of fields."""
+        return (*self.parameters, *self._parts.distributions)
+
+    @property
+    def reading_notes(self) -> list[str]:
+        """What was left out of the part's files, or mended in them."""
+        return self._parts.notes
 
     @property
     def dimension(self) -> int:
@@ -98,7 +120,7 @@ class Job(SamplingJob):
         """The tables that state the equation, the control, the target and the quantities."""
         return Statement(
             self.dimension,
-            {*self.parameters, *self.definitions, *self.outlines, *self.random_fields},
+            {*self.declared_parameters, *self.definitions, *self._shape_names, *self.random_fields},
             self.problem,
             self.materials,
             self.boundaries,
@@ -137,7 +159,9 @@ class Job(SamplingJob):
 
     def canonical_form(self) -> dict[str, Any]:
         form = super().canonical_form()
-        names = Names([*"xyz", *self.parameter_names, *self.definitions, *self.outlines, *self.random_fields])
+        names = Names(
+            [*"xyz", *self.parameter_names, *self.definitions, *self._shape_names, *self.random_fields]
+        )
         definitions = [WrittenFormula(f"definitions.{name}", text) for name, text in self.definitions.items()]
         for written in (*self._formulas(), *definitions):
             key = written.written_at or written.key
@@ -153,8 +177,7 @@ class Job(SamplingJob):
         # A later material or boundary wins over an earlier one, and actuators are quantities.
         form |= {table: list(getattr(self, table)) for table in ("materials", "boundaries", "actuators")}
         form["control.kind"] = self.control_kind
-        for name, digest in self._outline_digests.items():
-            form[f"outlines.{name}.file"] = digest
+        form |= self._parts.digests
         # Stored samples hold their columns by position.
         form["quantities"], form["random_fields"] = list(self.quantities), list(self.random_fields)
         form["discretization.engine"] = self.discretization.chosen_engine
@@ -177,30 +200,38 @@ class Job(SamplingJob):
         return exact if as_tables(exact) else None
 
     def _resolve_model(self, origin: Origin) -> None:
-        outlines = read_outlines(self.outlines, origin.files)
+        taken = {*self.parameters, *self.definitions, *self.random_fields}
+        parts = read_parts(self.outlines, self.solids, self.holes, origin.files, taken)
+        self._parts, self._shape_names = parts._replace(shapes={}), tuple(parts.shapes)
+        self._distributions |= parts.distributions
+        self._importance += (1.0,) * len(parts.distributions)
         if self.geometry.box is UNKNOWN_BOX:
-            self._choose("geometry.box", self._find_box(outlines))
+            self._choose("geometry.box", self._find_box(parts.shapes))
         if "mesh" not in self.model_fields_set:
             self._choose_discretization()
         self._check_combinations()
         self._quantity_names = self.statement.quantity_names
-        count = len(self.parameters) + sum(field.terms for field in self.random_fields.values())
+        count = len(self.declared_parameters) + sum(field.terms for field in self.random_fields.values())
         if count > limits.PARAMETERS:
             raise KeyProblem(
-                "random_fields",
-                f"with their terms the job has {count} parameters, and the limit is {limits.PARAMETERS}. "
-                "Use fewer terms.",
+                "random_fields" if self.random_fields else "holes",
+                f"with these the job has {count} parameters, and the limit is {limits.PARAMETERS}. "
+                f"Use fewer {'terms' if self.random_fields else 'tolerances'}.",
             )
         fields = build_random_fields(self.random_fields, self.geometry.box)
         # A stored job has only the names of its Python functions, and any formula may use a definition.
         if not any(isinstance(formula, StoredFunction) for formula in self.definitions.values()):
             with blaming(""):
                 scope = Scope(
-                    self.dimension, tuple(self.parameters), self.definitions, outlines, fields, FUNCTIONS
+                    self.dimension,
+                    self.declared_parameters,
+                    self.definitions,
+                    parts.shapes,
+                    fields,
+                    FUNCTIONS,
                 )
             self._expressions = parse_formulas(self._formulas(), scope)
         check_roles(self.statement, self._expressions, self.geometry.box)
-        self._outline_digests = {name: content_digest(outline.key) for name, outline in outlines.items()}
         terms = [
             term for field in fields.values() for term in zip(field.parameters, field.importance, strict=True)
         ]
@@ -220,18 +251,22 @@ class Job(SamplingJob):
     def _choose_discretization(self) -> None:
         self._chosen += ("mesh",)
         if self.discretization.engine != "ngsxfem" and self.discretization.faces:
-            self._choose("discretization.order", automatic.choose_order(self.dimension, has_solids=False))
+            self._choose(
+                "discretization.order", automatic.choose_order(self.dimension, has_solids=bool(self.solids))
+            )
         sampling = self.sampling
         if sampling.points is None and sampling.shifts >= 2 and sampling.max_levels != 1:
             self._choose("sampling.multilevel", True)
 
-    def _find_box(self, outlines: Mapping[str, External]) -> automatic.Box:
+    def _find_box(self, shapes: Mapping[str, NamedShape]) -> automatic.Box:
         """A random field is defined on the box, so here it counts as one more parameter."""
         ranges = automatic.parameter_ranges(self._distributions) | automatic.field_ranges(self.random_fields)
 
         def parse_shape(dimension: int) -> Expression:
+            if self.solids and dimension == 2:
+                raise InputError("a solid needs three dimensions.")
             with blaming(""):
-                scope = Scope(dimension, tuple(ranges), self.definitions, outlines, {}, FUNCTIONS)
+                scope = Scope(dimension, tuple(ranges), self.definitions, shapes, {}, FUNCTIONS)
             with blaming("geometry.level_set"):
                 return scope.parse(self.geometry.level_set)
 
@@ -243,11 +278,15 @@ class Job(SamplingJob):
         yield from self.statement.formulas()
 
     def _check_combinations(self) -> None:
+        if self.solids and self.dimension == 2:
+            raise KeyProblem(
+                "geometry.box", "has two axes, and [solids] need three. Add a pair, or remove it."
+            )
         if self.mesh.cells is not None and len(self.mesh.cells) != self.dimension:
             raise KeyProblem(
                 "mesh.cells", f"geometry.box has {self.dimension} axes. Give one count for each."
             )
-        check_combinations(self.statement, self.parameters, self.solver, self.geometry.clip_to_box)
+        check_combinations(self.statement, self.declared_parameters, self.solver, self.geometry.clip_to_box)
         key = next(self.statement.new_keys(), None)
         if key and self.discretization.cut == "level-set" and self.discretization.engine != "ngsxfem":
             raise KeyProblem(key, 'needs cuts along every face. Remove discretization.cut = "level-set".')

@@ -1,5 +1,6 @@
 """Job files, dictionaries and stored JSON → validated jobs."""
 
+import base64
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -116,11 +117,17 @@ def build_sampling_job(
     return SamplingJob.read(tables, Origin(Files(Path()), model_quantities=tuple(quantities), model=model))
 
 
-def job_from_json(text: str) -> SamplingJob:
-    """The `Job` or `SamplingJob` that `to_json` wrote. It reads no file, and runs no code."""
-    stored = json.loads(text, object_hook=_stored_function)
+def job_from_json(text: str, assets: Mapping[str, bytes] | None = None) -> SamplingJob:
+    """The `Job` or `SamplingJob` that `to_json` wrote. It reads no file, and runs no code.
+
+    `assets` are the files that were not embedded, by their digests.
+    """
+    stored, assets = json.loads(text, object_hook=_stored_function), assets or {}
+    files = {name: content.encode() for name, content in stored["files"].items()}
+    files |= {name: base64.b64decode(content) for name, content in stored.get("base64", {}).items()}
+    files |= {name: assets[digest] for name, digest in stored.get("assets", {}).items() if digest in assets}
     origin = Origin(
-        Files(None, stored["files"]),
+        Files(None, files),
         Path(stored["path"]) if stored["path"] else None,
         tuple(stored["overrides"]),
         tuple(stored["quantities"]),

@@ -1,5 +1,7 @@
 """The part of a job that any model has: its parameters, and how they are sampled."""
 
+import base64
+import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -65,7 +67,7 @@ class SamplingJob(Section):
     _overrides: tuple[str, ...] = PrivateAttr(())
     _written: tuple[Written, ...] = PrivateAttr(())
     """The keys whose numbers came from definitions, so that they follow when `replace` changes one."""
-    _texts: dict[str, str] = PrivateAttr(default_factory=dict)
+    _assets: dict[str, bytes] = PrivateAttr(default_factory=dict)
     _distributions: dict[str, Distribution] = PrivateAttr(default_factory=dict)
     _importance: tuple[float, ...] = PrivateAttr(())
     _vector: tuple[int, ...] | None = PrivateAttr(None)
@@ -91,7 +93,7 @@ class SamplingJob(Section):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A new job with other values at dotted keys, such as {"mesh.size": 0.05}. None removes a key."""
-        files = Files(self._folder, self._texts)
+        files = Files(self._folder, self._assets)
         origin = Origin(files, self._path, self._overrides, self._quantity_names, self._model)
         unchosen = read_changes(dict.fromkeys(self._chosen))
         tables = apply_overrides(restore(as_tables(self), self._written), unchosen)
@@ -106,6 +108,21 @@ class SamplingJob(Section):
     def overrides(self) -> tuple[str, ...]:
         """The KEY=VALUE texts that changed the file's keys."""
         return self._overrides
+
+    @property
+    def assets(self) -> Mapping[str, bytes]:
+        """The files that the job names, by those names."""
+        return self._assets
+
+    @property
+    def parameter_groups(self) -> Mapping[str, tuple[str, ...]]:
+        """The parameters that belong together, by the name of their hole."""
+        return {}
+
+    @property
+    def length_unit(self) -> str | None:
+        """Such as "mm", if the job's files tell."""
+        return None
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -175,12 +192,24 @@ class SamplingJob(Section):
             form["sampling.generating_vector"] = list(self._vector[: len(self._distributions)])
         return form | ({"model": self._model} if self._model else {})
 
-    def to_json(self) -> str:
-        """The job with its defaults and the text of its files. `job_from_json` reads it back."""
+    def to_json(self, embed: bool = True) -> str:
+        """The job with its defaults and its files. `job_from_json` reads it back.
+
+        Without `embed` it has only the SHA-256 digest of each file, and the caller keeps `assets`.
+        """
+        files: dict[str, dict[str, str]] = {"files": {}}
+        for name, content in self._assets.items():
+            if not embed:
+                files.setdefault("assets", {})[name] = hashlib.sha256(content).hexdigest()
+                continue
+            try:
+                files["files"][name] = content.decode()
+            except UnicodeDecodeError:
+                files.setdefault("base64", {})[name] = base64.b64encode(content).decode()
         stored = {
             "job": plain_data(self),
             "written": self._written,
-            "files": self._texts,
+            **files,
             "path": self._path and str(self._path),
             "overrides": self._overrides,
             "quantities": self._quantity_names,
@@ -202,7 +231,7 @@ class SamplingJob(Section):
                 if isinstance(vector, str)
                 else vector
             )
-        self._folder, self._texts = origin.files.folder, origin.files.texts
+        self._folder, self._assets = origin.files.folder, origin.files.assets
         self.sampling.match_quantities(self._quantity_names)
         with blaming(""):
             self.sampling_settings()

@@ -5,7 +5,17 @@ from typing import Any
 from parqmc.job.job import Job
 
 _ORDER = (
-    *("name", "parameters", "definitions", "outlines", "random_fields", "geometry", "problem"),
+    *(
+        "name",
+        "parameters",
+        "definitions",
+        "outlines",
+        "solids",
+        "holes",
+        "random_fields",
+        "geometry",
+        "problem",
+    ),
     *("materials", "boundaries", "control", "actuators", "exact"),
     *("quantities", "mesh", "discretization", "solver", "sampling", "campaign"),
 )
@@ -33,8 +43,9 @@ def job_schema() -> dict[str, Any]:
     keys = schema["properties"]
     schema["properties"] = {key: keys[key] for key in sorted(keys, key=_ORDER.index)}
     del keys["name"]["default"]  # that of a file is the file's name
-    outline = keys["outlines"]["additionalProperties"]
-    keys["outlines"]["additionalProperties"] = {"anyOf": [outline, outline["properties"]["file"]]}
+    for table in (keys["outlines"], keys["solids"]):
+        entry = table["additionalProperties"]
+        table["additionalProperties"] = {"anyOf": [entry, entry["properties"]["file"]]}
     schema["anyOf"] = _ALPHA_RULES
     return {"$schema": "http://json-schema.org/draft-07/schema#", "title": "parqmc job", **schema}
 

@@ -12,7 +12,7 @@ from parqmc.job.job import SamplingJob
 
 def job_text(job: SamplingJob) -> str:
     """TOML with every default filled in and every override applied."""
-    tables = json.loads(job.to_json())["job"]
+    tables = json.loads(job.to_json(embed=False))["job"]
     text = tomli_w.dumps({key: _as_toml(value) for key, value in tables.items() if value != {}})
     # tomli-w gives each item of an array a line of its own, so that a box would take ten.
     text = re.sub(r"(?<=\[)\n +|,\n *(?=\]+,?$)", "", text, flags=re.MULTILINE)

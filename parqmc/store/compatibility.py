@@ -71,12 +71,12 @@ def differences(stored: Header, new: Header, shared_keys_only: bool = False) -> 
     return differing
 
 
-def require_same_job(folder: Path, stored: Header, new: Header) -> None:
+def require_same_job(folder: Path, stored: Header, new: Header, assets: dict[str, bytes]) -> None:
     """Raises InputError, naming the keys that differ."""
     if stored.job is not None and (differing := differences(stored, new)):
         # An earlier release lacked the keys that have been added since, and may have spelt others in
         # another way. So ask what its job means now; but how it was discretized is a matter of record.
-        now = json.loads(json.dumps(job_from_json(json.dumps(stored.job)).canonical_form()))
+        now = json.loads(json.dumps(job_from_json(json.dumps(stored.job), assets).canonical_form()))
         recorded = {key for key in stored.meaning if key.startswith("discretization.")}
         updates = {
             key: now.get(key)

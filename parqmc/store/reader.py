@@ -45,7 +45,7 @@ def open_results(folder: Path | str) -> Results:
     """
     folder = _campaign_folder(Path(folder))
     snapshot = _read_saved(folder)
-    return results_of(snapshot, job_from_json(json.dumps(snapshot.header.job)), folder)
+    return results_of(snapshot, job_from_json(json.dumps(snapshot.header.job), snapshot.assets), folder)
 
 
 def current_summary(folder: Path | str) -> Summary:

@@ -45,7 +45,7 @@ class Store:
             contents = self._read()
         if contents.header is not None:
             meaning = header.meaning | {SETUP: contents.header.meaning.get(SETUP)}
-            require_same_job(self.folder, contents.header, replace(header, meaning=meaning))
+            require_same_job(self.folder, contents.header, replace(header, meaning=meaning), contents.assets)
         return contents
 
     def open(self, header: Header) -> Contents:
@@ -117,7 +117,7 @@ class Store:
     def _read_same_job(self, header: Header) -> Contents:
         contents = self._read()
         if contents.header is not None:
-            require_same_job(self.folder, contents.header, header)
+            require_same_job(self.folder, contents.header, header, contents.assets)
         return contents
 
     def _listing(self) -> list[tuple[Path, int, int]]:

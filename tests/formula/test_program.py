@@ -3,9 +3,10 @@ import pickle
 import numpy as np
 import pytest
 
-from parqmc.formula.expression import OPERATIONS, apply, number, variable, walk
+from parqmc.formula.expression import OPERATIONS, apply, external, number, variable, walk
 from parqmc.formula.program import Program
-from parqmc.geometry.outline import Outline
+from parqmc.formula.scope import NamedShape
+from parqmc.geometry.outlines.outline import Outline
 from parqmc.geometry.random_field import RandomField
 from tests.formula.with_shapes import Scope
 
@@ -59,7 +60,9 @@ def test_graphs_with_shared_nodes_match_numpy_node_by_node(seed):
 @pytest.fixture(scope="module")
 def program():
     field = RandomField("f", [[-2, 2], [-2, 2]], 0.1, 1.0, terms=9)
-    scope = Scope(2, ["a"], {}, {"part": Outline([np.array([[0.0, 0], [1, 0], [0, 1]])])}, {"f": field})
+    triangle = Outline([np.array([[0.0, 0], [1, 0], [0, 1]])])
+    part = NamedShape("part", ("x", "y"), lambda x, y: external(triangle, x, y))
+    scope = Scope(2, ["a"], {}, {"part": part}, {"f": field})
     texts = [
         "a*sin(x*y) - exp(a - x)/cos(y) + 2*x",
         "rotate(part, a) + f",

@@ -21,8 +21,8 @@ def table(name, count, value):
         (table("quantities", limits.QUANTITIES + 1, "{ integral = 1 }"), "limit is 100"),
         (table("outlines", limits.OUTLINES + 1, '"a.csv"'), "limit is 100"),
         (
-            table("random_fields", 2, "{ amplitude = 1, correlation_length = 1, terms = 512 }"),
-            "1025 parameters",
+            table("random_fields", 2, "{ amplitude = 1, correlation_length = 1, terms = 2048 }"),
+            "4097 parameters",
         ),
         (table("definitions", 1, '"9^9^9^9"'), "no finite real number"),
         (table("definitions", 1, f'"{"x+" * 10_000}x"'), "limit is 20,000"),
@@ -50,7 +50,7 @@ def test_as_many_parameters_as_the_limit_and_no_more(disc, refusal):
         return table("parameters", count - 1, "{ low = 0, high = 1 }")
 
     assert len(disc("[parameters]", declared(limits.PARAMETERS)).parameter_names) == limits.PARAMETERS
-    assert "limit is 1024" in refusal("[parameters]", declared(limits.PARAMETERS + 1))
+    assert "limit is 4096" in refusal("[parameters]", declared(limits.PARAMETERS + 1))
 
 
 def test_a_data_file_past_the_limit(refusal, tmp_path):

@@ -101,6 +101,7 @@ def _figures(job: Job, findings: Findings) -> dict[str, Any]:
             }
             for feature, trial in findings.unresolved
         ],
+        "reading_notes": job.reading_notes,
         "warnings": unresolved + findings.warnings,
         "forecast": findings.forecast._asdict() if findings.forecast else None,
     }
@@ -143,6 +144,7 @@ def _as_text(figures: dict[str, Any], units: dict[str, str]) -> str:
         f"{figures['searched']} searched for thin features",
     }
     lines = [
+        *(("read", note) for note in figures["reading_notes"]),
         *rows.items(),
         *(
             (f"  {name}", f"{_span(figures['quantities'][name], '.4g')} {units.get(name, '')}".rstrip())

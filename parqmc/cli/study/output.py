@@ -41,8 +41,7 @@ def check_csv_name(path: Path | None, job: "Job") -> None:
     if path.suffix.lower() != ".csv":
         raise InputError(f"--csv {path} is not the name of a CSV file. End it in .csv.")
     folder = job.path.parent if job.path else Path()
-    names = [outline.file for outline in job.outlines.values()] + [job.sampling.generating_vector]
-    inputs = [folder / name.replace("\\", "/") for name in names if isinstance(name, str)]
+    inputs = [folder / name.replace("\\", "/") for name in job.assets]
     if path.exists() and any(each.exists() and each.samefile(path) for each in inputs):
         raise InputError(f"--csv {path} would overwrite a file that the job reads. Choose another name.")
 

@@ -14,7 +14,8 @@ _EXAMPLES = {
     "box": "[[-1.5, 1.5], [-1.5, 1.5]]",
     "level_set": '"x^2 + y^2 - 1"',
     "inside": '"circle(0, 0, 0.5)"',
-    "file": '"part.csv"',
+    "file": '"part.dxf"',
+    "at": "[10, 20]",
     "amplitude": "0.02",
     "correlation_length": "0.5",
 }

@@ -8,6 +8,7 @@ from typing import Any
 from parqmc.errors import InputError
 from parqmc.job.reading.toml_text import read_toml
 from parqmc.job.sections.constants import Written
+from parqmc.job.sections.parts import OutlineSection, SolidSection
 from parqmc.job.sections.section import known_key
 from parqmc.text.suggestions import folded, shown, suggestion
 
@@ -26,9 +27,12 @@ _NAMED = (
     "parameters",
     "definitions",
     "outlines",
+    "solids",
+    "holes",
     "randomfields",
     "quantities",
 )
+_FILE_KEYS = (*OutlineSection.model_fields, *SolidSection.model_fields)
 _REMOVE = "unset"
 _NOT_STRINGS = (_REMOVE, "true", "false", "inf", "nan")
 
@@ -123,7 +127,7 @@ def _with_value(
         return dict(table)
     if rest:
         if exact and isinstance(inner, str):
-            inner = {"file": inner} if folded(rest[0]) in ("file", "scale") else None
+            inner = {"file": inner} if known_key(rest[0], _FILE_KEYS) else None
         inner = inner if isinstance(inner, Mapping) else {}
         value = _with_value(inner, rest, value, exact=not exact and folded(first) in _NAMED)
     elif value is None and key in table:

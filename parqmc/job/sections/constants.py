@@ -27,7 +27,8 @@ class Constants:
             return {str(key): value for key, value in found.items()} if isinstance(found, Mapping) else {}
 
         self._definitions = table("definitions")
-        varying = [*table("parameters"), *table("random_fields"), *table("outlines"), *"xyz"]
+        varying = [*table("parameters"), *table("random_fields"), *"xyz"]
+        varying += [*table("outlines"), *table("solids"), *table("holes")]
         self._names = Names([*varying, *self._definitions])
         self._known: dict[str, float] = {}
         """The values of those formulas so far that used a definition."""

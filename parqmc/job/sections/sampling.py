@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
+from parqmc.errors import InputError
 from parqmc.job import limits
 from parqmc.job.sections.section import FrozenTable, KeyProblem, Section, blaming, known_key, printable
 from parqmc.job.sections.values import (
@@ -15,19 +16,21 @@ from parqmc.job.sections.values import (
     Integer,
     NotNegative,
     Number,
+    Positive,
     choice,
     to_finite,
     to_integer,
     to_list,
     to_path,
 )
-from parqmc.sampling.distributions import Distribution, make_distribution
+from parqmc.sampling.distributions import KEYS, Distribution, make_distribution
 from parqmc.text.suggestions import suggestion
 
 DistributionKind = Literal["uniform", "normal", "truncated-normal", "lognormal", "triangular", "beta"]
 Rule = Literal["lattice", "sobol", "monte-carlo"]
 Criterion = Literal["interval", "shift-rms"]
 OnFailure = Literal["stop", "skip"]
+_DRAWING_KEYS = {"nominal", "plus_minus", "upper", "lower"}
 
 
 def _to_tolerance(value: Any) -> float | dict[str, float]:
@@ -70,11 +73,23 @@ _Vector = Annotated[
 ]
 
 
-class ParameterSection(Section):
-    """A random parameter, usable in any formula. Parameters are independent of each other."""
+class ToleranceSection(Section):
+    """A distribution, whose nominal value may come from elsewhere."""
 
     distribution: Annotated[DistributionKind, choice(DistributionKind, {"gaussian": "normal"})] = Field(
         "uniform", description="Each takes its own keys from those below."
+    )
+    nominal: Number | None = Field(
+        None,
+        description="A size as a drawing gives it, in place of low, high, mean and std. A normal "
+        "distribution then has its limits at ±3 standard deviations.",
+    )
+    plus_minus: Positive | None = Field(None, description="With nominal: the deviation either way.")
+    upper: Number | None = Field(
+        None, description="With nominal: the upper deviation, such as 0.16; by default 0."
+    )
+    lower: Number | None = Field(
+        None, description="The lower deviation, with its sign, such as -0.05; by default 0."
     )
     low: Bound | None = Field(
         None, description="The least value: uniform, triangular, truncated-normal, beta (default 0)."
@@ -90,9 +105,48 @@ class ParameterSection(Section):
     a: Number | None = Field(None, description="beta: the first shape number.")
     b: Number | None = Field(None, description="beta: the second shape number.")
 
-    def build(self) -> Distribution:
+    def about(self, nominal: float | None) -> Distribution:
+        """The distribution, with this nominal value unless it has its own. Raises InputError."""
         given = {key: value for key, value in self if key != "distribution" and value is not None}
-        return make_distribution(self.distribution, **given)
+        if not given.keys() & _DRAWING_KEYS:
+            return make_distribution(self.distribution, **given)
+        nominal = given.get("nominal", nominal)
+        if nominal is None:
+            raise InputError("plus_minus, upper and lower are deviations. Add nominal, or give low and high.")
+        if clash := given.keys() & {"low", "high", "mean", "std", "mu", "sigma"}:
+            raise InputError(f"{min(clash)} cannot go with a nominal value and deviations. Remove it.")
+        if self.distribution == "lognormal":
+            raise InputError("a lognormal distribution has no limits. Give its mean and std.")
+        low, high = (nominal + deviation for deviation in self._deviations(nominal))
+        numbers = {"low": low, "high": high, "mean": (low + high) / 2, "std": (high - low) / 6}
+        numbers = {key: value for key, value in numbers.items() if key in KEYS[self.distribution]}
+        return make_distribution(
+            self.distribution, **numbers, **{key: given[key] for key in given.keys() - _DRAWING_KEYS}
+        )
+
+    def _deviations(self, nominal: float) -> tuple[float, float]:
+        if (self.plus_minus is None) == (self.upper is None and self.lower is None):
+            raise InputError("give either plus_minus, or upper and lower.")
+        if self.plus_minus:
+            return -self.plus_minus, self.plus_minus
+        lower, upper = self.lower or 0.0, self.upper or 0.0
+        if lower >= upper:
+            raise InputError(
+                f"lower ({lower:g}) must be below upper ({upper:g}). It has a sign: lower = -0.1."
+            )
+        if nominal > 0 and lower > nominal / 2:
+            raise InputError(
+                f"upper and lower are deviations from nominal, such as 0.1 and -0.1. For the limits "
+                f"{lower:g} and {upper:g}, give low and high alone."
+            )
+        return lower, upper
+
+
+class ParameterSection(ToleranceSection):
+    """A random parameter, usable in any formula. Parameters are independent of each other."""
+
+    def build(self) -> Distribution:
+        return self.about(None)
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

@@ -122,6 +122,7 @@ def _search_trials(model: ControlModel, tried: list[Trial], findings: Findings) 
 def _unused_parameters(job: Job) -> Iterator[str]:
     used = set().union(*(expression.variables for expression in job.expressions.values()))
     keys = {name: f"parameters.{name}" for name in job.parameters}
+    keys |= {names[0]: f"holes.{name}" for name, names in job.parameter_groups.items() if name in job.holes}
     keys |= {f"{name}_1": f"random_fields.{name}" for name in job.random_fields}
     for name, key in keys.items():
         if name not in used:

@@ -92,7 +92,7 @@ def _quantiles(job: Job, shares: np.ndarray) -> np.ndarray:
 def _has_range(job: Job) -> np.ndarray:
     """Which parameters are declared, and have a finite range."""
     return np.array(
-        [k < len(job.parameters) and each.bounded for k, each in enumerate(job.distributions)], bool
+        [k < len(job.declared_parameters) and each.bounded for k, each in enumerate(job.distributions)], bool
     )
 
 
@@ -104,14 +104,14 @@ def _extreme(job: Job, direction: np.ndarray, reach: float) -> np.ndarray:
 
 
 def _one_at_a_time(job: Job, reach: float) -> Iterator[Trial]:
-    for column, name in enumerate(job.parameters):
+    for column, name in enumerate(job.declared_parameters):
         for sign, word in ((-1, "least"), (1, "greatest")):
             direction = sign * (np.arange(len(job.distributions)) == column)
             yield Trial(f"the {word} {name}", _extreme(job, direction, reach))
 
 
 def _corners(job: Job, reach: float) -> Iterator[Trial]:
-    declared = len(job.parameters)
+    declared = len(job.declared_parameters)
     if 2**declared <= _MOST_CORNERS:
         signs = np.array(list(itertools.product((-1, 1), repeat=declared)))
     else:

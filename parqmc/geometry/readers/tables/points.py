@@ -4,12 +4,14 @@ import csv
 import itertools
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from parqmc.errors import InputError
-from parqmc.geometry.readers.table_numbers import NUMBER, Cell, read_numbers
+from parqmc.geometry.readers.tables.numbers import NUMBER, Cell, read_numbers
+from parqmc.text.suggestions import folded, shown, suggestion
 
 MAX_POINTS = 100_000
 
@@ -20,12 +22,30 @@ _BROKEN_CELL = re.compile(r'(?<![^\n,;\t|])"(?:(?![,;\t|] ?-?\d)[^"]){1,500}"(?!
 _AXIS_WORDS = {"position", "pos", "coordinate", "coord", "koordinate", "point", "points", "value", "axis"}
 _LOOP_WORDS = {"loop", "contour", "ring", "polygon", "polyline", "path", "curve", "outline", "kontur"}
 _SUMMARY_WORDS = {"total", "totals", "sum", "summe", "mean", "average", "count"}
-_HEADER_CURE = "Name the columns in a header row: x, y and, for several loops, loop."
+_SUMMARY_WORDS |= {
+    "centroid",
+    "center",
+    "centre",
+    "cog",
+    "area",
+    "perimeter",
+    "min",
+    "max",
+    "minimum",
+    "maximum",
+}
+# The sections that airfoil tables have after the surface.
+_OTHER_CURVE = re.compile(r"\W*(mean )?(camber|chord|mean)([ _-]?lines?)?\W*", re.IGNORECASE)
+_UNIT = re.compile(r"(?:[(\[]|[ _/](?:in )?)(mm|cm|[uμ]?m|in|ft)(?:ch(?:es)?)?[)\]]?$")
+_COLUMNS_CURE = 'Choose two with the key columns, such as columns = ["X", "Y"] or [2, 3].'
+_HEADER_CURE = "Or name the columns in a header row: x, y and, for several loops, loop."
 
 
 class PointTable(NamedTuple):
     points: np.ndarray
     """(n, 2)"""
+    bulges: np.ndarray
+    """For the side that starts at each point: tan(angle/4) if it is an arc, as in DXF."""
     lines: np.ndarray
     """The line of the file that gave each point."""
     gaps: np.ndarray
@@ -41,8 +61,11 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_points(text: str) -> PointTable:
-    """The points in the order of the file. Errors give the line, and leave the file's name to the caller."""
+def read_points(text: str, chosen: Sequence[int | str] | None = None) -> PointTable:
+    """The points in the order of the file, from the `chosen` columns or those that seem to be x and y.
+
+    Errors give the line, and leave the file's name to the caller.
+    """
     lines = _numbered_lines(text)
     sample = list(itertools.islice((line for line in lines.values() if re.search(r"\d", line)), 200))
     delimiter = max(_DELIMITERS, key=lambda each: sum(_is_data(_split(line, each), True) for line in sample))
@@ -51,10 +74,15 @@ def read_points(text: str) -> PointTable:
         for number, line in lines.items()
         if not line.lstrip().startswith(("# ", "##", "//")) or _named_columns(_split(line, delimiter))
     ]
+    rows = _without_other_curves(rows)
     first = _first_data_row(rows)
     header = next((row for row in rows[:first][::-1] if _named_columns(row.cells)), None)
-    columns = _named_columns(header.cells) if header else _guessed_columns(rows[first:])
+    if chosen:
+        header, columns = _chosen_columns(rows[:1000], header, chosen)
+    else:
+        columns = _named_columns(header.cells) if header else _guessed_columns(rows[first:], rows[:first])
     if header:
+        _check_header(header, columns, chosen is not None)
         # A broken first point must not pass for a title.
         first = rows.index(header) + 1
     elif first and _is_damaged(rows[first - 1], columns, rows[first:], delimiter):
@@ -81,8 +109,15 @@ def read_points(text: str) -> PointTable:
             raise InputError(
                 "its z column varies. Export the outline in the x-y plane, or remove that column."
             )
+    _check_last_label(data, columns)
+    bulges = np.zeros(len(data))
+    if curved := [
+        index for index, row in enumerate(data) if "bulge" in columns and _cell(row, columns["bulge"])
+    ]:
+        bulges[curved] = _numbers([data[index] for index in curved], [columns["bulge"]], delimiter)[:, 0]
     return PointTable(
         _numbers(data, [columns["x"], columns["y"]], delimiter),
+        bulges,
         np.array([row.line for row in data]),
         np.array(gaps),
         _run_starts(data, columns["loop"]) if "loop" in columns else np.empty(0, int),
@@ -126,6 +161,21 @@ def _is_data(cells: list[str], cleanly: bool = False) -> bool:
     return len(cells) - len(others) >= 2 and not (cleanly and any(map(_STARTS_LIKE_A_NUMBER.match, others)))
 
 
+def _without_other_curves(rows: list[_Row]) -> list[_Row]:
+    """Without the sections headed "Camber line" or "Chord line", up to the next heading."""
+    kept, skipping = [], False
+    for row in rows:
+        if (
+            len(row.cells) in (1, 2, 3)
+            and not _named_columns(row.cells)
+            and not re.search(r"\d", "".join(row.cells))
+        ):
+            skipping = bool(_OTHER_CURVE.fullmatch(" ".join(row.cells)))
+        if not skipping:
+            kept.append(row)
+    return kept
+
+
 def _first_data_row(rows: list[_Row]) -> int:
     """The first row with two numbers, unless a header follows: a title may have numbers too."""
     data = [index for index, row in enumerate(rows[:1000]) if _is_data(row.cells)]
@@ -147,12 +197,65 @@ def _named_columns(cells: list[str]) -> dict[str, int]:
                 columns.setdefault(axis, index)
         if words & _LOOP_WORDS:
             columns.setdefault("loop", index)
+        if words & {"bulge", "bulges"}:
+            columns.setdefault("bulge", index)
     return columns if "x" in columns and "y" in columns else {}
 
 
-def _guessed_columns(rows: list[_Row]) -> dict[str, int]:
+def _chosen_columns(
+    rows: list[_Row], header: _Row | None, chosen: Sequence[int | str]
+) -> tuple[_Row | None, dict[str, int]]:
+    """The header and the columns, if the job gives those of x and y by name or by number."""
+
+    def index_in(row: _Row, name: str) -> int | None:
+        spellings = [(folded(cell), folded(re.sub(r"[(\[].*", "", cell))) for cell in row.cells]
+        return next((index for index, each in enumerate(spellings) if folded(name) in each), None)
+
+    if names := [each for each in chosen if isinstance(each, str)]:
+        header = next((row for row in rows if all(index_in(row, name) is not None for name in names)), None)
+        if header is None:
+            titles = [cell for row in rows[:20] if not _is_data(row.cells) for cell in row.cells if cell]
+            missing = next((name for name in names if folded(name) not in map(folded, titles)), names[0])
+            raise InputError(
+                f"no header names a column {shown(missing)}. {suggestion(missing, titles, 'headings')}"
+            )
+    x, y = (
+        index_in(header, each) or 0 if isinstance(each, str) and header else int(each) - 1 for each in chosen
+    )
+    if x == y:
+        raise InputError("the key columns names one column twice. Give those of x and of y.")
+    cells = [
+        "x" if k == x else "y" if k == y else cell for k, cell in enumerate(header.cells if header else ())
+    ]
+    others = {name: index for name, index in _named_columns(cells).items() if name in ("loop", "bulge")}
+    return header, others | {"x": x, "y": y}
+
+
+def _check_header(header: _Row, columns: dict[str, int], is_chosen: bool) -> None:
+    x, y = (_cell(header, columns[axis]) for axis in "xy")
+    if len({unit[1] for name in (x, y) if (unit := _UNIT.search(name.lower()))}) > 1:
+        raise InputError(f"its columns {shown(x)} and {shown(y)} differ in their unit. Convert one of them.")
+    rest = [cell for index, cell in enumerate(header.cells) if index not in (columns["x"], columns["y"])]
+    if not is_chosen and _named_columns(rest):
+        raise InputError(f"line {header.line} names x and y more than once. {_COLUMNS_CURE}")
+
+
+def _check_last_label(data: list[_Row], columns: dict[str, int]) -> None:
+    """Below numbered points, a row with a word in place of its number is some figure about them."""
+    label = _cell(data[-1], 0)
+    if (
+        0 not in columns.values()
+        and label[:1].isalpha()
+        and all(_cell(row, 0).isdigit() for row in data[:-1])
+    ):
+        raise InputError(
+            f"line {data[-1].line}, {shown(label)}, may or may not be a point. Number it, or remove it."
+        )
+
+
+def _guessed_columns(rows: list[_Row], above: list[_Row]) -> dict[str, int]:
     """Without a header: two columns of numbers, perhaps after a running number and before a constant z."""
-    data = [row for row in rows if _is_data(row.cells)]
+    data = [row for row in rows if _is_data(row.cells) and _holds_point(row, {"x": 0, "y": 1})] or rows
     width = max(len(row.cells) for row in data)
     columns = {column: [_cell(row, column) for row in data] for column in range(min(width, 20))}
     numeric = [column for column, cells in columns.items() if any(map(NUMBER.fullmatch, cells[:100]))]
@@ -162,8 +265,11 @@ def _guessed_columns(rows: list[_Row]) -> dict[str, int]:
     if len(numeric) > 2 and columns[numeric[0]] in counting:
         numeric.pop(0)
     if len(numeric) != 2:
+        titles = [row.cells for row in above if len(row.cells) == width]
+        listed = f" Its columns are {', '.join(map(shown, titles[-1][:20]))}." if titles else ""
         raise InputError(
-            f"it has {len(numeric)} columns of numbers, and nothing says which are x and y. {_HEADER_CURE} "
+            f"it has {len(numeric)} columns of numbers, and nothing says which are x and y.{listed} "
+            f"{_COLUMNS_CURE} {_HEADER_CURE} "
             "If the numbers have decimal commas, separate the columns with semicolons."
         )
     return {"x": numeric[0], "y": numeric[1]}
@@ -180,7 +286,9 @@ def _is_damaged(row: _Row, columns: dict[str, int], later: list[_Row], delimiter
 
 def _holds_point(row: _Row, columns: dict[str, int]) -> bool:
     """Whether the row is meant as a point, sound or not, rather than as a label, a total or a gap."""
-    if row.cells and (row.cells[0].lower().rstrip(":") in _SUMMARY_WORDS):
+    label = next((cell for cell in row.cells if cell), "").lower()
+    names_a_loop = label and "loop" in columns and label == _cell(row, columns["loop"]).lower()
+    if not names_a_loop and re.sub(r"\s*([:(\[].*|of (gravity|mass|area))$", "", label) in _SUMMARY_WORDS:
         return False
     starts = [_STARTS_LIKE_A_NUMBER.match(_cell(row, columns[axis]).lstrip("'")) for axis in "xy"]
     return any(starts) or _is_data(row.cells) or _cell(row, columns["x"]).startswith(("#N", "#R", "#V", "#D"))

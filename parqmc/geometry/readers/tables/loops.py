@@ -1,29 +1,36 @@
 """The closed loops in a table of points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from parqmc.errors import InputError
-from parqmc.geometry.loops import CrossingError, are_simple, nesting_depths
-from parqmc.geometry.outline import Outline
-from parqmc.geometry.readers.point_table import PointTable, read_points
+from parqmc.geometry.outlines import arcs
+from parqmc.geometry.outlines.loops import CrossingError, are_simple, enclosing_loops
+from parqmc.geometry.outlines.outline import Outline
+from parqmc.geometry.readers.tables.points import PointTable, read_points
 
 MAX_LOOPS = 2000
 # Points closer than this share of the outline's size are one point, written with two roundings.
 _SAME_POINT = 1e-9
 
 
-def read_outline(text: str, name: str, scale: float = 1.0) -> Outline:
-    """The outline in the text of a CSV file, with its coordinates multiplied by `scale`."""
+def read_outline(
+    text: str, name: str, scale: float = 1.0, columns: Sequence[int | str] | None = None
+) -> Outline:
+    """The outline in the text of a table, with its coordinates multiplied by `scale`."""
     try:
-        if not 1e-30 < scale < 1e30:
-            raise InputError(f"scale is {scale}. Give a positive factor, such as 0.001 from mm to m.")
-        table = read_points(text)
+        table = _with_surfaces_joined(read_points(text, columns))
         loops = _find_loops(table)
         try:
-            return Outline([table.points[loop] * scale for loop in loops])
+            return Outline([_path(table, loop) * (scale, scale, 1) for loop in loops])
         except CrossingError as error:
-            first, second = table.lines[np.concatenate(loops)[list(error.sides)]]
             x, y = error.place / scale
+            if table.bulges.any():
+                raise InputError(
+                    f"its sides and arcs cross or touch at ({x:.6g}, {y:.6g}). Mend them."
+                ) from None
+            first, second = table.lines[np.concatenate(loops)[list(error.sides)]]
             raise InputError(
                 f"the outline crosses or touches itself at ({x:.6g}, {y:.6g}), where the sides that start on "
                 f"lines {first} and {second} meet. List the points in order along the boundary, and end each "
@@ -31,6 +38,39 @@ def read_outline(text: str, name: str, scale: float = 1.0) -> Outline:
             ) from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _path(table: PointTable, rows: np.ndarray) -> arcs.Path:
+    bulges = table.bulges[rows]
+    return np.column_stack([table.points[rows], np.where(np.abs(bulges) < arcs.FLATTEST_BULGE, 0, bulges)])
+
+
+def _with_surfaces_joined(table: PointTable) -> PointTable:
+    """One loop from an upper and a lower surface that both run along x, as in Lednicer's layout."""
+    if len(table.loop_starts) > 1 or table.bulges.any():
+        return table
+    rows = np.arange(len(table.points))
+    counts = table.points[0]
+    # That layout begins with the numbers of points, which some files have the wrong way round.
+    if np.all(counts == counts.round()) and counts.min() >= 2 and counts.sum() == len(rows) - 1:
+        rows = rows[1:]
+    x = table.points[rows, 0]
+    steps = np.diff(x) * np.sign(x[-1] - x[0])
+    (returns,) = np.nonzero(steps < -0.5 * np.ptp(x))
+    if len(returns) != 1 or steps[np.arange(len(steps)) != returns[0]].min() < -0.01 * np.ptp(x):
+        return table
+    upper, lower = np.split(rows, returns + 1)
+    ends = table.points[[upper[0], upper[-1], lower[0], lower[-1]]]
+    is_parted = table.gaps[lower[0]] or lower[0] in table.loop_starts or rows[0] or np.all(ends[0] == ends[2])
+    if (
+        not is_parted
+        or min(len(upper), len(lower)) < 2
+        or np.abs(ends[:2, 0] - ends[2:, 0]).max() > 0.05 * np.ptp(x)
+    ):
+        return table
+    order = np.concatenate([upper, lower[::-1]])
+    no_gaps = np.zeros(len(order), dtype=bool)
+    return PointTable(table.points[order], table.bulges[order], table.lines[order], no_gaps, rows[:0], {})
 
 
 def _find_loops(table: PointTable) -> list[np.ndarray]:
@@ -48,7 +88,7 @@ def _find_loops(table: PointTable) -> list[np.ndarray]:
             continue
         if not are_simple([table.points[loops[0]]]):
             return labelled
-        if any(nesting_depths(parts)):
+        if any(enclosing_loops(parts)[0]):
             raise InputError(
                 f"column {column + 1} may or may not tell holes from the outer loop. If it does, name it "
                 "loop in a header row; if not, remove it."
@@ -66,8 +106,10 @@ def _split_into_loops(table: PointTable) -> list[np.ndarray]:
     loops: list[np.ndarray] = []
     uncertain = []
     for rows in groups:
-        # Drop each point that repeats the one before it.
-        rows = rows[np.append(True, np.abs(np.diff(points[rows], axis=0)).max(axis=1) > tolerance)]
+        # Drop each point that repeats the one before it. The side starts at the last of them.
+        moves = np.abs(np.diff(points[rows], axis=0)).max(axis=1) > tolerance
+        table.bulges[rows[np.append(True, moves)]] = table.bulges[rows[np.append(moves, True)]]
+        rows = rows[np.append(True, moves)]
         x, y = points[rows, 0], points[rows, 1]
         after_gap = np.append(False, np.diff(gaps_so_far[rows]) > 0)
         while len(rows):
@@ -84,7 +126,7 @@ def _split_into_loops(table: PointTable) -> list[np.ndarray]:
                 end = rest = usable[0] if len(usable) else len(rows)
                 if len(usable):
                     uncertain.append(len(loops) + 1)
-            if end < 3:
+            if end < (2 if table.bulges[rows[:end]].any() else 3):
                 raise InputError(
                     f"the loop that starts on line {table.lines[rows[0]]} has fewer than three different "
                     "points. Complete or remove it."
@@ -107,7 +149,7 @@ def _settle_gaps(table: PointTable, loops: list[np.ndarray], uncertain: list[int
         return loops
     if not are_simple([table.points[loop] for loop in loops]):
         return joined
-    depths = nesting_depths([table.points[loop] for loop in loops])
+    depths, _ = enclosing_loops([table.points[loop] for loop in loops])
     for index in uncertain:
         if depths[index] == depths[index - 1] == 0:
             raise InputError(

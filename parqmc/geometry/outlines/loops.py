@@ -37,13 +37,27 @@ def signed_area(loop: Points) -> float:
     return math.fsum(x[:-1] * y[1:] - x[1:] * y[:-1]) / 2
 
 
-def nesting_depths(loops: Sequence[Points]) -> NDArray[np.int64]:
-    """How many other loops enclose each one. The loops must not cross."""
+def enclosing_loops(loops: Sequence[Points]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """How many other loops enclose each one, and the innermost of those or −1. The loops must not cross."""
     import shapely
 
     first_corners = shapely.STRtree(shapely.points([loop[0] for loop in loops]))
-    outer, inner = first_corners.query([shapely.Polygon(loop) for loop in loops], predicate="contains")
-    return np.bincount(inner[outer != inner], minlength=len(loops))
+    outer, inner = first_corners.query(shapely.polygons(rings_of(loops)), predicate="contains")
+    outer, inner = outer[outer != inner], inner[outer != inner]
+    depths = np.bincount(inner, minlength=len(loops))
+    parents = np.full(len(loops), -1)
+    innermost = depths[outer] == depths[inner] - 1
+    parents[inner[innermost]] = outer[innermost]
+    return depths, parents
+
+
+def rings_of(loops: Sequence[Points]) -> NDArray[np.object_]:
+    """The loops as Shapely's rings."""
+    import shapely
+
+    closed = [np.concatenate([loop, loop[[0, 0]] if len(loop) < 3 else loop[:1]]) for loop in loops]
+    owners = np.repeat(np.arange(len(loops)), [len(loop) for loop in closed])
+    return shapely.linearrings(np.concatenate(closed), indices=owners)
 
 
 def are_simple(loops: Sequence[Points]) -> bool:
@@ -55,9 +69,11 @@ def are_simple(loops: Sequence[Points]) -> bool:
     # Sides that overlap along both axes have to be compared in pairs, which could take hours.
     low, high = np.sort(np.minimum(starts, ends), axis=0), np.maximum(starts, ends)
     reached = min(np.searchsorted(low[:, axis], high[:, axis], side="right").sum() for axis in (0, 1))
-    if reached - len(starts) * (len(starts) + 1) // 2 > _MOST_PAIRS:
+    squares, whole = np.sum((ends - starts) ** 2, axis=1), np.sum(np.ptp(starts, axis=0) ** 2)
+    pairs = min(reached - len(starts) * (len(starts) + 1) // 2, len(starts) * squares.sum() / whole)
+    if pairs > _MOST_PAIRS:
         raise InputError("it has too many long sides next to each other to be checked. Give fewer points.")
-    return bool(shapely.MultiLineString([np.vstack([loop, loop[:1]]) for loop in loops]).is_simple)
+    return bool(shapely.multilinestrings(rings_of(loops)).is_simple)
 
 
 def check_loops(loops: Sequence[Points]) -> None:

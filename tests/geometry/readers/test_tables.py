@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from parqmc.errors import InputError
 from parqmc.formula.program import Program
-from parqmc.geometry.outline import Outline
-from parqmc.geometry.readers.table_loops import read_outline
+from parqmc.geometry.outlines.outline import Outline
+from parqmc.geometry.readers.tables.loops import read_outline
 from tests.formula.with_shapes import parse_formula
 
 OUTER = [(0, 0), (1200.5, 0), (1200.5, 80.25), (-3.5, 80.25)]

@@ -1,0 +1,1 @@
+"""Plane regions that are bounded by straight sides and arcs."""

@@ -1,0 +1,1 @@
+"""Outlines from tables of points: CSV and airfoil files."""

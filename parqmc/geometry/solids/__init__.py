@@ -1,0 +1,1 @@
+"""Solids that are bounded by triangles, or scanned as voxels."""

@@ -1,0 +1,1 @@
+"""The shapes that a job takes from files, and its holes."""
