@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from parqmc.api.function_model import FunctionModel, checked_quantities
-from parqmc.api.jobs import as_job
+from parqmc.api.jobs import as_job, run_job
 from parqmc.campaign.parallel.communicator import on_every_rank, share_from_first_rank
-from parqmc.campaign.run import run_campaign
 from parqmc.errors import InputError
 from parqmc.job.job import Job
 from parqmc.job.loading import build_sampling_job
@@ -38,6 +37,8 @@ def run(
     progress: Progress | None = None,
 ) -> Results | None:
     """Run a job's campaign: sample its random shapes until the means reach their tolerance.
+
+    For a job with [design], choose one control for all shapes, and sample them under it.
 
     Parameters
     ----------
@@ -170,7 +171,7 @@ def _run(
     if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit >= 0):
         raise InputError(f"time_limit must be a number of seconds, not {shown(time_limit)}.")
     path = None if folder is None else Path(folder).expanduser()
-    return run_campaign(job, model, path, comm=comm, time_limit=time_limit, listener=_Relay(progress)).results
+    return run_job(job, model, path, comm=comm, time_limit=time_limit, listener=_Relay(progress)).results
 
 
 class _Relay(Listener):

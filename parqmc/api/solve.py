@@ -8,11 +8,13 @@ from os import PathLike
 import numpy as np
 
 from parqmc.api.jobs import as_job
+from parqmc.design.apply import load_design, solve_under
 from parqmc.errors import InputError
 from parqmc.job import limits
 from parqmc.job.job import Job
 from parqmc.job.memory import available_bytes, check_mesh_fits
 from parqmc.model.control_model import ControlModel
+from parqmc.store.results import Results
 from parqmc.text.suggestions import shown
 
 
@@ -61,9 +63,13 @@ class Solution:
 
 
 def solve(
-    job: Job | str | PathLike[str], at: Mapping[str, float] | None = None, *, level: int = 0
+    job: Job | str | PathLike[str],
+    at: Mapping[str, float] | None = None,
+    *,
+    level: int = 0,
+    design: Results | str | PathLike[str] | None = None,
 ) -> Solution:
-    """Find the optimal control of one shape.
+    """Find the optimal control of one shape, or apply a design's control to it.
 
     Parameters
     ----------
@@ -73,6 +79,8 @@ def solve(
         Values of parameters by name. The others take their medians.
     level
         How often to halve the size of the job's mesh.
+    design
+        The results of a job with [design], or their folder. Its control takes the place of the shape's own.
 
     Returns
     -------
@@ -98,7 +106,8 @@ def solve(
         raise InputError(f"level must be a whole number from 0 to {limits.LEVELS - 1}, not {shown(level)}.")
     check_mesh_fits(job, available_bytes(), level)
     model, omega = ControlModel(job), job.omega(at)
-    solved = model.solve(omega, level)
+    chosen, warnings = (None, []) if design is None else load_design(design, job)
+    solved = solve_under(chosen, model, omega, level)
     state, adjoint, control = solved.at_vertices()
     return Solution(
         parameters=dict(zip(job.parameter_names, omega.tolist(), strict=True)),
@@ -106,7 +115,7 @@ def solve(
         errors=solved.errors(),
         dofs=solved.dofs,
         iterations=solved.iterations,
-        warnings=tuple(model.warnings(omega, level)),
+        warnings=(*warnings, *model.warnings(omega, level)),
         vertices=solved.system.mesh.points.T,
         cells=solved.system.mesh.cells,
         level_set=solved.system.phi,

@@ -1,6 +1,5 @@
 """Running a campaign from start to end, on every rank."""
 
-import json
 import os
 import pickle
 import time
@@ -21,7 +20,7 @@ from parqmc.campaign.parallel.master import Master
 from parqmc.campaign.parallel.protocol import End, Goodbye, Hello, Start
 from parqmc.campaign.parallel.worker import Worker
 from parqmc.campaign.recorder import Recorder
-from parqmc.campaign.setup import make_setup, restore_setup
+from parqmc.campaign.setup import settle_campaign
 from parqmc.campaign.state import CampaignState
 from parqmc.campaign.stopping import Stop, slurm_seconds_left
 from parqmc.campaign.summary import RunRecord
@@ -31,9 +30,8 @@ from parqmc.job.job import Job, SamplingJob
 from parqmc.sampling.model import Model
 from parqmc.sampling.planning.planner import Planner
 from parqmc.sampling.points.sampler import with_fixed_lattice
-from parqmc.store.compatibility import digest, installed_versions, processor_kind, sample_defining_keys
-from parqmc.store.folder import Contents
-from parqmc.store.hdf5 import SETUP, Header, asset_name
+from parqmc.store.compatibility import digest, processor_kind, sample_defining_keys
+from parqmc.store.hdf5 import Header
 from parqmc.store.listener import Listener
 from parqmc.store.reader import results_of
 from parqmc.store.results import Results
@@ -137,18 +135,7 @@ class _FirstRank:
     def _open(self, store: Store | None, limits: list[MemoryLimits]) -> Recorder:
         """Settle what the campaign is, start the workers, and take over what the folder holds."""
         job, model = self._job, self._model
-        header = Header(
-            job=json.loads(job.to_json(embed=False)),
-            meaning=json.loads(json.dumps(job.canonical_form())),
-            parameter_names=list(job.parameter_names),
-            quantity_names=list(model.quantities),
-            versions=installed_versions() | {"processor": processor_kind()},
-        )
-        assets = list(job.assets.values())
-        setup = self._set_up(Contents() if store is None else store.preview(header))
-        if setup is not None:
-            header.meaning[SETUP] = asset_name(setup)
-            assets.append(setup)
+        header, assets, setup = settle_campaign(job, model, store, self._stop)
         memory = _check_memory(limits, model)
         settings = with_fixed_lattice(job.sampling_settings())
         self._start(
@@ -164,18 +151,6 @@ class _FirstRank:
         recorder = Recorder(state, self._record, header, store, self._listener, seconds, assets)
         recorder.checkpoint()  # shows that the folder can be written before any time is spent
         return recorder
-
-    def _set_up(self, stored: Contents) -> bytes | None:
-        if stored.header and (setup := stored.assets.get(stored.header.meaning.get(SETUP, ""))):
-            restore_setup(self._model, setup)
-            return setup
-        with self._stop.interruptible():
-            return make_setup(self._model)
-        error = ParqmcError(
-            f"The run stopped before it had chosen its mesh: {self._stop.reason}. Run it again."
-        )
-        error.exit_status = RankLost.exit_status
-        raise error
 
     def _start(self, start: Start | None) -> None:
         self._workers_started = True

@@ -1,11 +1,13 @@
 """A campaign's summary as text: the answer first, rounded to its significant digits."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 from parqmc.cli.progress import describe_progress
+from parqmc.report import design
 from parqmc.report.digits import format_error
-from parqmc.report.subjects import own_first
+from parqmc.report.subjects import own_first, units_of
 from parqmc.report.text import mean_text, variance_remark, variance_text
 from parqmc.report.verdict import verdict_of
 from parqmc.store.summary import Summary
@@ -17,6 +19,8 @@ _WIDTH = 100
 def format_summary(summary: Summary) -> str:
     """A headline, the estimates, and all that a reader must know beside them."""
     parts = [_headline(summary)]
+    if "design" in summary:
+        parts += _design(summary)
     if summary["samples_in_estimate"]:
         parts.append(_estimates(summary["quantities"]))
     if notes := [*_run_notes(summary), *summary["notes"]]:
@@ -40,6 +44,23 @@ def _headline(summary: Summary) -> str:
     return f"{start} {samples} in {where}."
 
 
+def _design(summary: Summary) -> list[str]:
+    block = summary["design"]
+    if block["value"] is None:
+        return [f"The design is not ready. It was last {block['phase']}."] if block["phase"] else []
+    parts = [f"One control for all shapes, which minimises {design.objective_text(block)}:"]
+    if settings := design.setting_rows(block, units_of(summary)):
+        parts.append(_aligned([("actuator", "setting", "for the median shape"), *settings]))
+    parts.append(_aligned([("with", "the objective is"), *design.objective_rows(block)]))
+    text = textwrap.fill(f"{design.gain_text(block)} {design.gap_text(block)}".strip(), _WIDTH)
+    return [*parts, text, "Under this control:"]
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
 def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
     rows = [["quantity", "mean", "sampling error", "mesh error", "variance", ""]]
     for name in own_first(quantities):
@@ -57,9 +78,7 @@ def _estimates(quantities: dict[str, dict[str, Any]]) -> str:
                 "; ".join(filter(None, remarks)),
             ]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, _legend(list(quantities.values()))])
+    return "\n".join([_aligned(rows), _legend(list(quantities.values()))])
 
 
 def _legend(quantities: list[dict[str, Any]]) -> str:

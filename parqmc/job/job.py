@@ -22,6 +22,7 @@ from parqmc.job.parts.named import Parts, read_parts
 from parqmc.job.python_functions import StoredFunction
 from parqmc.job.sampling_job import DEFAULTS, Origin, SamplingJob
 from parqmc.job.sections.control import ActuatorSection, ControlKind, ControlSection
+from parqmc.job.sections.design import DesignSection
 from parqmc.job.sections.geometry import UNKNOWN_BOX, GeometrySection, RandomFieldSection
 from parqmc.job.sections.mesh import DiscretizationSection, MeshSection, SolverSection
 from parqmc.job.sections.parts import HoleSection, OutlineSection, SolidSection
@@ -32,6 +33,7 @@ from parqmc.job.sections.section import FrozenTable, KeyProblem, blaming, known_
 from parqmc.job.sections.values import Formula
 from parqmc.job.statement.alpha import guess_alpha
 from parqmc.job.statement.combinations import check_combinations
+from parqmc.job.statement.design import check_design
 from parqmc.job.statement.roles import check_roles
 from parqmc.job.statement.tables import Statement
 from parqmc.sampling.distributions import make_distribution
@@ -80,6 +82,7 @@ class Job(SamplingJob):
     actuators: Annotated[dict[str, ActuatorSection], named(limits.ACTUATORS)] = Field(
         default_factory=FrozenTable
     )
+    design: DesignSection | None = None
     exact: ExactSection | None = None
     quantities: Annotated[dict[str, QuantitySection], named(limits.QUANTITIES)] = Field(
         default_factory=FrozenTable
@@ -178,6 +181,9 @@ class Job(SamplingJob):
         form |= {table: list(getattr(self, table)) for table in ("materials", "boundaries", "actuators")}
         form["control.kind"] = self.control_kind
         form |= self._parts.digests
+        if self.design is not None:  # its samples serve any objective, and any bounds of the actuators
+            free = ("design.", *(f"actuators.{name}.bounds" for name in self.actuators))
+            form = {key: value for key, value in form.items() if not key.startswith(free)} | {"design": True}
         # Stored samples hold their columns by position.
         form["quantities"], form["random_fields"] = list(self.quantities), list(self.random_fields)
         form["discretization.engine"] = self.discretization.chosen_engine
@@ -240,6 +246,9 @@ class Job(SamplingJob):
         self._distributions |= {name: coefficient for name, _ in terms}
         self._importance += tuple(importance for _, importance in terms)
         self._require_alpha()
+        if self.design is not None:
+            check_design(self.statement, self._expressions, self.parameter_names, self.discretization)
+            self._choose_multilevel()
 
     def _choose(self, key: str, value: Any) -> None:
         """Fill in a key of a table, unless the user has."""
@@ -254,6 +263,9 @@ class Job(SamplingJob):
             self._choose(
                 "discretization.order", automatic.choose_order(self.dimension, has_solids=bool(self.solids))
             )
+        self._choose_multilevel()
+
+    def _choose_multilevel(self) -> None:
         sampling = self.sampling
         if sampling.points is None and sampling.shifts >= 2 and sampling.max_levels != 1:
             self._choose("sampling.multilevel", True)

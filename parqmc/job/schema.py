@@ -16,7 +16,7 @@ _ORDER = (
         "geometry",
         "problem",
     ),
-    *("materials", "boundaries", "control", "actuators", "exact"),
+    *("materials", "boundaries", "control", "actuators", "design", "exact"),
     *("quantities", "mesh", "discretization", "solver", "sampling", "campaign"),
 )
 # Pydantic leaves a bound under its own name where a validator stands between it and the type.

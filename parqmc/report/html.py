@@ -7,7 +7,7 @@ import jinja2
 
 from parqmc.errors import InputError
 from parqmc.job.job import Job
-from parqmc.report import digits, subjects, tables, text
+from parqmc.report import design, digits, subjects, tables, text
 from parqmc.report.files import replacing
 from parqmc.report.job_text import job_text
 from parqmc.report.pictures import MOST_QUANTITIES, draw_pictures
@@ -72,6 +72,7 @@ def _render(results: Results, statistics: dict[str, Any]) -> str:
     causes = {row.label: groups.get(row.label, (row.label,)) for row in ranked}
     return environment.get_template("page.html").render(
         results=results,
+        design=design,
         summary=summary,
         sampling=job.sampling,
         statistics=statistics,

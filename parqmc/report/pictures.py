@@ -18,6 +18,7 @@ from parqmc.report.statistics import Samples, usable_samples
 from parqmc.report.subjects import units_of
 from parqmc.report.text import varies
 from parqmc.sampling.analysis.sensitivity import is_constant
+from parqmc.store.design import Design
 from parqmc.store.results import FieldStatistics, Results
 
 MOST_QUANTITIES = 12
@@ -44,6 +45,8 @@ class Pictures:
     spread: dict[str, list[Picture]] = field(default_factory=dict)
     scatter: dict[str, list[Picture]] = field(default_factory=dict)
     fields: list[Picture] = field(default_factory=list)
+    control: list[Picture] = field(default_factory=list)
+    costs: list[Picture] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)
 
 
@@ -91,7 +94,25 @@ def draw_pictures(
             pictures.fields = _fields(results, results.fields, samples)
         except ParqmcError as error:
             pictures.reasons["fields"] = str(error)
+    if results.design is not None and isinstance(results.job, Job):
+        _add_design(pictures, results, results.job, results.design)
     return pictures
+
+
+def _add_design(pictures: Pictures, results: Results, job: Job, design: Design) -> None:
+    from parqmc.report.plots.design import control_figure, cost_figure
+
+    level, costs = results.summary["design"]["level"], design.costs["design"]
+    if len(costs) >= _FEWEST_SAMPLES and not is_constant(costs):
+        caption = f"The same {len(costs):,} parts under each control."
+        caption += " The objective is the mean of the costs below the dashed line." if level else ""
+        pictures.costs = _embed(caption, cost_figure(design.costs, level and 1 - level))
+    if design.field is not None:
+        caption = "" if job.control_kind == "boundary" else "The thin line is the median shape."
+        try:
+            pictures.control = _embed(caption, control_figure(results, job, design.field))
+        except InputError:
+            pictures.reasons["control"] = "The level set needs a Python function, and those are never stored."
 
 
 def _plotted_parameters(results: Results, sobol: dict[str, Any] | None, quantities: int) -> list[int]:

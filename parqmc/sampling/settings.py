@@ -44,6 +44,10 @@ class SamplingSettings:
     multilevel: bool = False
     max_levels: int | None = None
     mesh_error: bool = True
+    targets: tuple[tuple[float, float, float] | None, ...] | None = None
+    """In place of the tolerances: each quantity's `Target`."""
+    unmentioned: tuple[str, ...] = ()
+    """Quantities that only help to compute others, and that the notes say nothing about."""
 
     @property
     def dimension(self) -> int:

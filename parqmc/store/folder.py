@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from parqmc.errors import InputError
 from parqmc.store.compatibility import differences
@@ -27,6 +27,7 @@ class Contents:
     field_blocks: list[FieldBlock] = field(default_factory=list)
     assets: dict[str, bytes] = field(default_factory=dict)
     damaged: list[Path] = field(default_factory=list)
+    design: dict[str, Any] = field(default_factory=dict)
 
 
 def snapshot_files(folder: Path) -> list[Path]:
@@ -74,6 +75,7 @@ def read_contents(folder: Path) -> Contents:
             )
     contents.field_blocks = next((each.field_blocks for each in snapshots if each.field_blocks), [])
     contents.assets = {name: asset for each in snapshots for name, asset in each.assets.items()}
+    contents.design = newest.design
     contents.tables = _merge_levels(snapshots)
     failures = {
         (failure.level, failure.index): failure

@@ -51,6 +51,8 @@ class Snapshot:
     """Counts the writes to a folder: the highest number has the newest header."""
     assets: dict[str, bytes] = field(default_factory=dict)
     """The files that the job names, and the model's setup, by `asset_name`."""
+    design: dict[str, np.ndarray] = field(default_factory=dict)
+    """The arrays of a design's control; see store/design.py."""
 
 
 class DamagedFile(StoreError):
@@ -73,6 +75,7 @@ def encode_snapshot(snapshot: Snapshot) -> memoryview:
             file[f"assets/{name}"] = np.frombuffer(asset, np.uint8)
         _write_failures(file.create_group("failures"), snapshot)
         _write_fields(file, snapshot.field_blocks)
+        file.update({f"design/{name}": array for name, array in snapshot.design.items()})
     content = image.getbuffer()
     content[:_USER_BLOCK] = _checksum_block(content)
     return content
@@ -104,6 +107,7 @@ def read_snapshot(path: Path) -> Snapshot:
             [_read_block(int(start), group) for start, group in file.get("field_sums", {}).items()],
             int(file.attrs["sequence"]),
             {name: asset[()].tobytes() for name, asset in file.get("assets", {}).items()},
+            {name: array[()] for name, array in file.get("design", {}).items()},
         )
 
 

@@ -7,6 +7,7 @@ SUMMARY = "summary.json"
 CHECKPOINTS = "checkpoints"
 FIELDS = "fields.h5"
 DAMAGED = "damaged"
+DESIGN = "design"
 
 
 def default_folder(job: Path) -> Path:

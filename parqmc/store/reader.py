@@ -6,6 +6,7 @@ from pathlib import Path
 from parqmc.errors import InputError, StoreError
 from parqmc.job.job import SamplingJob
 from parqmc.job.loading import job_from_json
+from parqmc.store.design import Design
 from parqmc.store.field_moments import FieldSums
 from parqmc.store.folder import holds_campaign, read_contents, read_summary
 from parqmc.store.hdf5 import SETUP, Snapshot, decode_arrays, refuse_newer_format
@@ -71,6 +72,7 @@ def results_of(snapshot: Snapshot, job: SamplingJob, folder: Path | None) -> Res
         fields=FieldSums(snapshot.field_blocks).statistics(),
         versions=header.versions,
         setup=decode_arrays(snapshot.assets.get(header.meaning.get(SETUP, ""))),
+        design=Design.of(header.summary["design"], snapshot.design) if snapshot.design else None,
     )
 
 
@@ -105,4 +107,11 @@ def _read_saved(folder: Path) -> Snapshot:
         f"{path} is damaged, and its samples are missing. {cure}" for path in contents.damaged
     ]
     levels = [table.samples() for table in contents.tables]
-    return Snapshot(contents.header, levels, contents.failures, contents.field_blocks, assets=contents.assets)
+    return Snapshot(
+        contents.header,
+        levels,
+        contents.failures,
+        contents.field_blocks,
+        assets=contents.assets,
+        design=contents.design,
+    )

@@ -12,6 +12,7 @@ from parqmc.store.summary import Summary
 
 if TYPE_CHECKING:
     from parqmc.job.job import SamplingJob
+    from parqmc.store.design import Design
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Results:
         With `sampling.field_statistics`, means and variances at the vertices; else None.
     versions
         Of parqmc, Python and the libraries that computed the samples.
+    design
+        With [design], the chosen control, as `settings` or as a `field`; else None.
 
     Examples
     --------
@@ -105,6 +108,7 @@ class Results:
     fields: FieldStatistics | None
     versions: dict[str, str]
     setup: dict[str, np.ndarray] = field(default_factory=dict)
+    design: Design | None = None
 
     def __repr__(self) -> str:
         name, status, samples = self.summary["name"], self.summary["status"], self.summary["samples"]

@@ -41,7 +41,7 @@ class Store:
 
     def preview(self, header: Header) -> Contents:
         """What the folder holds, without locking it. `header` need not have its setup yet."""
-        with _writing_to(self.folder):
+        with writing_to(self.folder):
             contents = self._read()
         if contents.header is not None:
             meaning = header.meaning | {SETUP: contents.header.meaning.get(SETUP)}
@@ -50,7 +50,7 @@ class Store:
 
     def open(self, header: Header) -> Contents:
         """Lock the folder and return what it holds. If it is not this job's, it is left as it was."""
-        with _writing_to(self.folder):
+        with writing_to(self.folder):
             self._read_same_job(header)
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = FolderLock(self.folder, self._listener.message)
@@ -65,7 +65,7 @@ class Store:
 
     def checkpoint(self, unsaved: Snapshot) -> None:
         """Add the samples since the last checkpoint as a segment, and replace the sums of the fields."""
-        with _writing_to(self.folder):
+        with writing_to(self.folder):
             if not (self.folder / RESULTS).exists():
                 self._write(self.folder / RESULTS, Snapshot(unsaved.header, assets=unsaved.assets))
             assets = {name: each for name, each in unsaved.assets.items() if name not in self._stored_assets}
@@ -79,7 +79,7 @@ class Store:
 
     def finish(self, snapshot: Snapshot) -> None:
         """Write results.h5, and only then remove the checkpoints that it now contains."""
-        with _writing_to(self.folder):
+        with writing_to(self.folder):
             self._write(self.folder / RESULTS, snapshot)
             self.publish(snapshot.header.summary, sync=True)
             for path in snapshot_files(self.folder)[:-1]:
@@ -89,7 +89,7 @@ class Store:
 
     def publish(self, summary: Summary, sync: bool = False) -> None:
         """Replace summary.json. It is only ever a copy, so progress need not reach the disk."""
-        with _writing_to(self.folder):
+        with writing_to(self.folder):
             self._check_lock()
             text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
             write_atomically(self.folder / SUMMARY, text.encode(), sync)
@@ -151,7 +151,7 @@ class Store:
 
 
 @contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
+def writing_to(folder: Path) -> Iterator[None]:
     """Turn the system's errors into one that gives the cure."""
     try:
         yield

@@ -46,6 +46,11 @@ def abandon_ranks(communicator: object) -> None:
     _abandoned.append(communicator)
 
 
+def abandoned_count() -> int:
+    """How often this process has given up on ranks. They would hang any later collective call."""
+    return len(_abandoned)
+
+
 def leave(status: int) -> NoReturn:
     """End the `parqmc` command, and with it any rank that is frozen."""
     record_status(status)

@@ -17,7 +17,7 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a campaign's samples and estimates as CSV, and its fields as VTK."""
+    """Write a campaign's samples and estimates as CSV, and its fields and a design's control as VTK."""
     from parqmc.report.export.campaign import export
     from parqmc.report.verdict import verdict_of
     from parqmc.store.reader import open_results

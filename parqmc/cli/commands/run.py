@@ -64,8 +64,8 @@ def command(
 
 
 def _run(path: Path, overrides: list[str], folder: Path, stop: Stop, progress: Progress) -> "Outcome":
+    from parqmc.api.jobs import run_job
     from parqmc.campaign.parallel.communicator import share_from_first_rank
-    from parqmc.campaign.run import run_campaign
     from parqmc.jit.decorators import announcing_compilation
     from parqmc.job.loading import load_job
     from parqmc.model.control_model import ControlModel
@@ -78,4 +78,4 @@ def _run(path: Path, overrides: list[str], folder: Path, stop: Stop, progress: P
             return ControlModel(job.replace(changes) if changes else job)
 
     model = share_from_first_rank(load, stop=stop)
-    return run_campaign(model.job, model, folder, listener=progress, stop=stop)
+    return run_job(model.job, model, folder, listener=progress, stop=stop)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     import numpy as np
 
     from parqmc.job.job import Job
-    from parqmc.model.control_model import ControlModel
     from parqmc.model.solution import SolvedSample
     from parqmc.report.part.slices import Plane
 
@@ -35,6 +35,9 @@ def command(
     at: AtOption = None,
     level: Annotated[int, _option(metavar="L", help="Halve the job's mesh size this many times.")] = 0,
     overrides: SetOption = None,
+    design: Annotated[
+        Path | None, _option(metavar="DIR", help="Apply the control that the design in this folder chose.")
+    ] = None,
     plot: Annotated[
         Path | None,
         _option(metavar="FILE", help="Draw the mesh, the state and the control, as .png, .svg or .pdf."),
@@ -51,6 +54,7 @@ def command(
 ) -> None:
     """Solve one sample, by default at the parameters' medians."""
     from parqmc.cli.progress import Progress
+    from parqmc.design.apply import load_design, solve_under
     from parqmc.jit.decorators import announcing_compilation
     from parqmc.job.loading import load_job
     from parqmc.model.control_model import ControlModel
@@ -59,12 +63,13 @@ def command(
     omega, planes = read_omega(job, at), _read_planes(job, slices, plot)
     _check_file_names(plot, vtk)
     _check_level(job, level)
+    chosen, warnings = (None, []) if design is None else load_design(design, job)
     with announcing_compilation(Progress().compiling):
         model = ControlModel(job)
-        warnings = _outside_supports(job, omega) + model.warnings(omega, level)
+        warnings += _outside_supports(job, omega) + model.warnings(omega, level)
         for warning in warnings:
             warn(warning)
-        solution, seconds = _timed_solve(model, omega, level)
+        solution, seconds = _timed_solve(lambda: solve_under(chosen, model, omega, level))
     if solution.retried:
         warnings.append("The iteration gave up, so the direct solver took over.")
         warn(warnings[-1])
@@ -136,13 +141,13 @@ def _outside_supports(job: Job, omega: np.ndarray) -> list[str]:
     ]
 
 
-def _timed_solve(model: ControlModel, omega: np.ndarray, level: int) -> tuple[SolvedSample, float]:
+def _timed_solve(solve: Callable[[], SolvedSample]) -> tuple[SolvedSample, float]:
     """The first solve also compiles or loads the kernels. Where that swamps its time, a second is timed."""
     started = time.perf_counter()
-    solution = model.solve(omega, level)
+    solution = solve()
     if solution.dofs <= _MOST_DOFS_TO_REPEAT:
         started = time.perf_counter()
-        solution = model.solve(omega, level)
+        solution = solve()
     return solution, time.perf_counter() - started
 
 

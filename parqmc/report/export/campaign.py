@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from parqmc.report.export.csv_file import spreadsheet_text, write_csv
+from parqmc.report.export.design import export_control
+from parqmc.report.subjects import units_of
 from parqmc.store.results import LevelSamples, Results
 
 _ROWS_AT_ONCE = 1 << 14
@@ -24,6 +26,8 @@ def export(results: Results, folder: Path) -> Iterator[Path]:
     # One from an earlier export must not outlive its failures.
     if results.failures or (folder / "failures.csv").exists():
         yield write_csv(folder / "failures.csv", _failure_rows(results))
+    if results.design is not None:
+        yield from export_control(results.design, units_of(results.summary), folder)
     if results.fields is not None:
         from parqmc.report.export.vtk import write_mesh
         from parqmc.report.field_mesh import field_mesh

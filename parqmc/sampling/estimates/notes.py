@@ -1,6 +1,7 @@
 """What a reader must know beside the figures, in plain sentences."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from parqmc.sampling.estimates.estimator import ROUNDING, Estimator, QuantityEstimate
 from parqmc.sampling.estimates.moments import TermEstimate
@@ -14,6 +15,9 @@ def general_notes(
 ) -> Iterator[str]:
     """Every way in which the figures could be misread."""
     settings = estimator.settings
+    decays = dict(zip(quantities, estimator.decays, strict=True))
+    quantities = {name: each for name, each in quantities.items() if name not in settings.unmentioned}
+    estimator = replace(estimator, decays=tuple(decays[name] for name in quantities))
     summed = terms if settings.multilevel else terms[:1]
     samples, failed = sum(term.samples for term in summed), sum(term.failed for term in summed)
     if failed:

@@ -60,6 +60,13 @@ def tabulate(
     )
 
 
+def no_estimates(names: Sequence[str], notes: list[str]) -> Estimates:
+    """The figures before the first round is finished."""
+    unknown = QuantityEstimate._make([math.nan] * len(QuantityEstimate._fields))
+    unknown = unknown._replace(variance_caution=None, extrapolated=False, first_level=0, tolerance=None)
+    return tabulate(dict.fromkeys(names, unknown), [], [], False, notes)
+
+
 def _quantity_row(quantity: QuantityEstimate, failed: int) -> dict[str, Any]:
     interval = [
         finite_or_none(quantity.mean - quantity.half_width),

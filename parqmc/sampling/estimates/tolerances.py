@@ -28,6 +28,8 @@ class Target(NamedTuple):
 
 def find_targets(settings: SamplingSettings, quantities: tuple[str, ...]) -> tuple[Target | None, ...]:
     """The target of each quantity, or None. A tolerance by name wins over one for all quantities."""
+    if settings.targets is not None:
+        return tuple(each and Target(*each) for each in settings.targets)
     given = {"tolerance": settings.tolerance, "relative_tolerance": settings.relative_tolerance}
     tables = [value if isinstance(value, Mapping) else {} for value in given.values()]
     for key, table in zip(given, tables, strict=True):

@@ -5,7 +5,6 @@ and clocks play no part, so feeding a new planner the stored samples brings it t
 """
 
 import functools
-import math
 from typing import Literal
 
 import numpy as np
@@ -15,7 +14,7 @@ from parqmc.sampling.estimates import notes
 from parqmc.sampling.estimates.estimator import Estimator, QuantityEstimate
 from parqmc.sampling.estimates.moments import TermEstimate, TermMoments
 from parqmc.sampling.estimates.rare_changes import allow_for_rare_changes
-from parqmc.sampling.estimates.summary import Estimates, tabulate
+from parqmc.sampling.estimates.summary import Estimates, no_estimates, tabulate
 from parqmc.sampling.estimates.tolerances import find_targets
 from parqmc.sampling.model import Decay, Model
 from parqmc.sampling.planning.allocation import choose_steps, needs_finer_mesh
@@ -99,11 +98,7 @@ class Planner:
     def estimates(self) -> Estimates:
         """The figures of the last finished round."""
         if not self.history:
-            unknown = QuantityEstimate._make([math.nan] * len(QuantityEstimate._fields))
-            unknown = unknown._replace(
-                variance_caution=None, extrapolated=False, first_level=0, tolerance=None
-            )
-            return tabulate(dict.fromkeys(self._names, unknown), [], [], False, list(self._notes))
+            return no_estimates(self._names, list(self._notes))
         # The initial rounds do not wait for the probes, but there is no reason to hide them.
         probed = (*self._done, *self._rounds[-1][1:]) if self._rounds and len(self._done) == 1 else self._done
         return self._tabulate(probed) if probed != self._done and self._is_held(probed) else self.history[-1]

@@ -1,0 +1,1 @@
+"""One control for all shapes: risk measures, the optimiser, and the campaigns that feed and check it."""
