@@ -10,23 +10,29 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.measuring import example_model, gasket_cells, milliseconds, table
-from parqmc.fem.compiled import engine, forms
-from parqmc.fem.compiled.cut_mesh import CutMesh
-from parqmc.fem.compiled.integrals import Integrals
-from parqmc.fem.cut.level_set import LevelSet
+from parqmc.fem.compiled import engine
+from parqmc.fem.compiled.conditions import Conditions
+from parqmc.fem.compiled.linear import assembler, forms
+from parqmc.fem.compiled.linear.integrals import Integrals
+from parqmc.fem.cut import cut_mesh, cutter
+from parqmc.fem.cut.face_values import FaceValues
 from parqmc.linalg import linear
 from parqmc.linalg.multigrid import preconditioners
 from parqmc.model.control_model import ControlModel
 from parqmc.model.quantities import Quantities
 
 _STAGES: dict[str, list[tuple[Any, str]]] = {
-    "Level set": [(LevelSet, "__call__")],
-    "Sorting cells, numbering unknowns": [(CutMesh, "__init__"), (engine, "number_unknowns")],
-    "Cutting cells": [(CutMesh, "_split")],
-    "Data at quadrature points": [(Integrals, "loads"), (Integrals, "on_boundary")],
+    "Faces at the vertices": [(FaceValues, "at_vertices")],
+    "Sorting cells, numbering unknowns": [(cutter, "partition_cells"), (engine, "number_unknowns")],
+    "Cutting cells": [(cutter, "make_pieces"), (cut_mesh, "_gather")],
+    "Data at quadrature points": [
+        (assembler, "flat_quadrature"),
+        (Integrals, "loads"),
+        (Conditions, "on_boundary"),
+    ],
     "Forms on whole cells": [(forms, "add_inside_cells")],
     "Forms on cut cells": [(forms, "add_pieces"), (forms, "add_boundary"), (forms, "add_ghost_penalty")],
-    "Gathering rows": [(engine, "gather"), (linear, "shifted_rows")],
+    "Gathering rows": [(assembler, "gather"), (linear, "shifted_rows")],
     "Galerkin products": [(preconditioners, "coarsen"), (preconditioners, "galerkin")],
     "Factorisations": [(preconditioners, "factorise")],
     "Iterations, with their cycles": [(linear, "cocg")],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parqmc.fem.problem import NORMALS
-from parqmc.formula.expression import Expression, apply, number, substitute, variable, walk
+from parqmc.formula.expression import Expression, apply, number, rebuilt, substitute, variable, walk
 from parqmc.formula.names import AXES
 from parqmc.mesh.mesh import Box
 
@@ -17,30 +17,40 @@ def with_tolerance(condition: Expression, box: Box) -> Expression:
 
     Then `x >= 1` holds on all of an edge at x = 1, and `nx > 0` on none of an edge along the x axis.
     """
-    ends = np.array(box, float)
-    step = max(_POINT_TOLERANCE * np.ptp(ends, axis=1).max(), 1e-14 * np.abs(ends).max())
-    steps = dict.fromkeys(AXES, step) | dict.fromkeys(NORMALS, _NORMAL_TOLERANCE)
     comparisons = {node for node in walk([condition]) if node.op in ("lt", "le")}
     new: dict[Expression, Expression] = {}
     for node in walk([condition], comparisons):
         if node in comparisons:
-            new[node] = _tolerant_comparison(node, steps)
-        elif node.args and node.op != "external":
-            new[node] = apply(node.op, *(new[argument] for argument in node.args))
+            new[node] = _tolerant_comparison(node, box)
         else:
-            new[node] = node
+            new[node] = rebuilt(node, [new[argument] for argument in node.args])
     return new[condition]
 
 
-def _tolerant_comparison(comparison: Expression, steps: dict[str, float]) -> Expression:
+def resolution_of(box: Box) -> float:
+    """Points nearer to each other than this count as one."""
+    ends = np.array(box, float)
+    return float(max(_POINT_TOLERANCE * np.ptp(ends, axis=1).max(), 1e-14 * np.abs(ends).max()))
+
+
+def tie_holds(comparison: Expression, box: Box) -> bool:
+    """Whether a comparison of position or normal holds where its two sides are equal."""
     gap = comparison.args[0] - comparison.args[1]
-    used = {name: step for name, step in steps.items() if name in gap.variables}
-    if not used:
+    margin = _margin(gap, max(_steps(gap, box).values(), default=1e-300), depth=4)
+    return margin < 0 if margin else comparison.op == "le"
+
+
+def _steps(gap: Expression, box: Box) -> dict[str, float]:
+    steps = dict.fromkeys(AXES, resolution_of(box)) | dict.fromkeys(NORMALS, _NORMAL_TOLERANCE)
+    return {name: step for name, step in steps.items() if name in gap.variables}
+
+
+def _tolerant_comparison(comparison: Expression, box: Box) -> Expression:
+    gap = comparison.args[0] - comparison.args[1]
+    if not (steps := _steps(gap, box)):
         return comparison
-    tolerance = sum((_change(gap, name, step) for name, step in used.items()), number(0))
-    margin = _margin(gap, max(used.values()), depth=4)
-    tie_holds = margin < 0 if margin else comparison.op == "le"
-    return apply(comparison.op, gap, tolerance if tie_holds else -tolerance)
+    tolerance = sum((_change(gap, name, step) for name, step in steps.items()), number(0))
+    return apply(comparison.op, gap, tolerance if tie_holds(comparison, box) else -tolerance)
 
 
 def _margin(node: Expression, step: float, depth: int) -> float:

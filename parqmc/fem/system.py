@@ -1,18 +1,23 @@
 """What an engine gives for one sample: the matrices, and ways to evaluate functions on the cut domain."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from parqmc.fem.formulas import Formulas
 from parqmc.linalg.sparse import Clipped, Hierarchy, Pencil, to_scipy
 from parqmc.mesh.mesh import Mesh
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+Bound = float | str
+"""A number, or the key of a formula."""
 
 
 class Region(Enum):
@@ -32,25 +37,35 @@ class PointValues(NamedTuple):
     """(functions, dim, points), on request."""
     normals: np.ndarray | None
     """(dim, points), outward, on the boundary."""
+    zones: np.ndarray = np.zeros((2, 1), np.int32)
+    """For `CutSystem.evaluate`: the zones inside and outside each piece."""
 
 
 @dataclass(eq=False)
 class CutSystem(ABC):
     """K y − M u = d and α K u + M y = b on the unknowns of the active cells.
 
-    At order 1 the unknowns are the active vertices in rising order. A system's matrices and vectors stay
-    valid for good; its methods may be used until its engine assembles the next one.
+    A vertex may have several unknowns. A system's matrices and vectors stay valid for good; its methods may
+    be used until its engine assembles the next one. Keys are those of `Problem.integrands`, or all of
+    `Problem.boundary_integrands`.
     """
 
     mesh: Mesh
-    phi: np.ndarray
-    """The level set at the mesh's vertices, free of zeros."""
+    omega: np.ndarray
+    formulas: Formulas
+    truths: np.ndarray
+    """[zone, condition]"""
     pencil: Pencil
     d: np.ndarray
     b: np.ndarray
     target_squared: float
     """‖y_d‖²"""
     hierarchy: Hierarchy
+
+    @property
+    @abstractmethod
+    def phi(self) -> np.ndarray:
+        """The level set at the mesh's vertices, free of zeros."""
 
     @property
     def dofs(self) -> int:
@@ -66,11 +81,12 @@ class CutSystem(ABC):
 
     @abstractmethod
     def quadrature(
-        self, region: Region, coefficients: np.ndarray, gradients: bool = False
+        self, region: Region, coefficients: np.ndarray, gradients: bool = False, keys: Sequence[str] = ()
     ) -> Iterator[PointValues]:
         """The functions with these coefficients (functions, dofs) on a rule of degree 2·order + 2.
 
-        The points come in chunks of bounded size.
+        The points come in chunks of bounded size. With `keys`, zones where all those formulas are zero may be
+        left out.
         """
 
     @abstractmethod
@@ -82,8 +98,54 @@ class CutSystem(ABC):
         """The functions' values (functions, vertices); NaN at vertices of no active cell."""
 
     @abstractmethod
-    def clipped(self, coefficients: np.ndarray, low: float, high: float) -> Clipped:
-        """What semismooth Newton needs of the function with these coefficients, clipped to the bounds."""
+    def clipped(
+        self, coefficients: np.ndarray, low: Bound, high: Bound, weight: str | None = None
+    ) -> Clipped:
+        """What semismooth Newton needs of the function with these coefficients, clipped to the bounds.
+
+        The integrals are over the part, or wherever the formula `weight` lives, and weighted by it.
+        """
+
+    def region_of(self, key: str) -> Region:
+        return Region.BOUNDARY if key in self.formulas.on_boundary else Region.DOMAIN
+
+    def evaluate(
+        self, keys: Sequence[str], at: PointValues, solution: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The formulas (keys, points). `solution` has the rows state, control and adjoint."""
+        data = self.formulas(*keys)
+        return data(data.inputs(at.points, self.truths, at.zones, at.normals, solution), self.omega)
+
+    def integral(self, keys: Sequence[str]) -> np.ndarray:
+        chunks = self.quadrature(self.region_of(keys[0]), np.empty((0, self.dofs)), keys=keys)
+        return sum(((self.evaluate(keys, at) * at.weights).sum(axis=1) for at in chunks), np.zeros(len(keys)))
+
+    # Only the compiled engine has the rest. A job that needs them is refused on the other.
+
+    def load(self, keys: Sequence[str]) -> np.ndarray:
+        """(keys, dofs): ∫ formula·φ_i"""
+        raise NotImplementedError
+
+    def mass(self, key: str) -> np.ndarray:
+        """∫ formula·φ_i·φ_j on the pencil's pattern."""
+        raise NotImplementedError
+
+    def fluxes(self, state: np.ndarray) -> np.ndarray:
+        """What flows in, a control's share aside, for each `Problem.boundary_index` up to the last in use."""
+        raise NotImplementedError
+
+    def corners(self, region: Region, coefficients: np.ndarray, divisions: int = 1) -> Iterator[PointValues]:
+        """As `quadrature`, at the corners of the flat pieces, or at the lattice that divides their edges."""
+        raise NotImplementedError
+
+    def floating_point(self) -> np.ndarray | None:
+        """A point by a piece of the part on which K is singular, as nothing fixes the state there."""
+        raise NotImplementedError
+
+    def embedding(self) -> "csr_array":
+        """(dofs, vertices): the coefficients of the piecewise linear function with given values at the
+        vertices."""
+        raise NotImplementedError
 
 
 class Engine(Protocol):

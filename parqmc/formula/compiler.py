@@ -136,7 +136,7 @@ class _Translation:
             self._emit(code, Op.SINCOS, pair, self._value(node.args[0], code), pair[1])
         elif factors := self._factors(node):
             self._affine(node, *factors, _MINUS_ZERO)
-        elif node.op in ("neg", "smooth"):
+        elif node.op in ("neg", "smooth", "beside"):
             operand, factor = self._value(node.args[0], code), _MINUS_ONE if node.op == "neg" else _ONE
             self._emit(code, Op.AFFINE, (node,), operand, self._slot(factor), self._slot(_MINUS_ZERO))
         elif not (code is self.body and node.op in ("add", "sub") and self._translate_sum(node)):

@@ -41,11 +41,12 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "cosh": np.cosh,
     "tanh": np.tanh,
     "smooth": np.positive,
+    "beside": np.positive,
 }
 """Every `op` but "number", "variable", "external" and "surface", with its meaning.
 
-Comparisons give 1.0 or 0.0. "smooth" changes no value: it says that a shape is one face, whatever kinks its
-formula has inside.
+Comparisons give 1.0 or 0.0. Two change no value. "smooth" says that a shape is one face, whatever kinks its
+formula has inside. "beside", on the boundary, says that a formula's conditions hold as they do just inside.
 """
 
 _COMMUTATIVE = frozenset({"add", "mul", "eq", "ne"})

@@ -159,7 +159,7 @@ def _where(condition: Interval, then: Interval, otherwise: Interval) -> Interval
     )
 
 
-_RISING = frozenset({"add", "min", "max", "sign", "exp", "atan", "sinh", "tanh", "smooth"})
+_RISING = frozenset({"add", "min", "max", "sign", "exp", "atan", "sinh", "tanh", "smooth", "beside"})
 """These rise with each argument, so they take low ends to the low end."""
 
 _RULES: dict[str, Callable[..., tuple[Any, Any]]] = {

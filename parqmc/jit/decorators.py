@@ -39,10 +39,18 @@ def inner_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     # Without the GIL, the threads that keep the folder's lock and watch for a stop run during a long kernel.
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**options)(function)
     if not options.get("no_cpython_wrapper"):  # an inline kernel is cached inside its callers
         attach_cache(dispatcher, function)
+    # Numba would compile a callee anew for each constant argument, and for each width of integer.
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template_for((*map(_widened, arguments),), named)
     return cast(Function, dispatcher)
+
+
+def _widened(argument: Any) -> Any:
+    argument = numba.types.unliteral(argument)
+    return numba.int64 if argument in numba.types.signed_domain else argument
 
 
 class _FirstCompilation(event.Listener):

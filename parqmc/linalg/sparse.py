@@ -32,6 +32,8 @@ class Hierarchy(NamedTuple):
     nodes of the next coarser space. A node of both spaces names itself twice; (−1, −1) gets nothing."""
     ordering_start: int = 0
     """An unknown at one end of the domain's longest extent. Numbered from there, the band is narrowest."""
+    materials: np.ndarray | None = None
+    """Each unknown's material (int64), if there are several or a node has several unknowns."""
 
 
 class Clipped(NamedTuple):

@@ -103,9 +103,7 @@ class ControlModel:
     def boundary_warnings(self, omega: np.ndarray, level: int = 0) -> list[str]:
         if self.job.expression("problem.neumann_where").constant is None:
             with suppress(SampleError):  # solving it says more
-                return diagnostics.missing_neumann_boundary(
-                    problem_of(self.job), self.assemble(omega, level), omega
-                )
+                return diagnostics.missing_neumann_boundary(self.assemble(omega, level))
         return []
 
     @cached_property

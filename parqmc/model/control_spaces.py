@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parqmc.errors import SampleError
+from parqmc.fem.system import CutSystem
 from parqmc.job.job import Job
 from parqmc.linalg.products import squared_norm, times
 from parqmc.linalg.sparse import Clipped
 from parqmc.model import statement
-from parqmc.model.statement import BOUNDS, CONTROL_PLACE, CutSystem, on_boundary, profile_key
+from parqmc.model.statement import BOUNDS, CONTROL_PLACE, on_boundary, profile_key
 
 Array = NDArray[np.float64]
 Evaluator = Callable[[Sequence[str]], Array]
@@ -165,7 +166,7 @@ class ActuatorSpace:
             if boundary or found[-1] != 0:
                 pairs = statement.overlapping_pairs(self._job)
                 pairs = [pair for pair in pairs if names.index(pair[0]) in rows]
-                values = integral([profile_key(*pair) for pair in pairs]) if pairs else []
+                values = integral([profile_key(*pair) for pair in pairs]) if pairs else np.empty(0)
                 for pair, value in zip(pairs, values, strict=True):
                     first, second = map(names.index, pair)
                     products[first, second] = products[second, first] = value

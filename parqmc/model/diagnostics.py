@@ -5,8 +5,6 @@ import math
 
 import numpy as np
 
-from parqmc.fem.coefficients import Data
-from parqmc.fem.problem import NORMALS, Problem
 from parqmc.fem.system import CutSystem, Region
 from parqmc.geometry.features.feature import Feature
 from parqmc.model.convergence import missed_levels
@@ -35,16 +33,11 @@ def unresolved(meshes: Meshes, found: FoundFeatures, level: int = 0, most: int =
     return worst
 
 
-def missing_neumann_boundary(problem: Problem, system: CutSystem, omega: np.ndarray) -> list[str]:
-    mesh = system.mesh
-    where = Data(
-        mesh, {"problem.neumann_where": problem.neumann_where}, problem.parameters, NORMALS[: mesh.dimension]
-    )
+def missing_neumann_boundary(system: CutSystem) -> list[str]:
     neumann = whole = 0.0
-    for points, weights, _, _, normals in system.quadrature(Region.BOUNDARY, np.zeros((1, system.dofs))):
-        assert normals is not None
-        neumann += weights[where(np.vstack([points, normals]), omega)[0] != 0].sum()
-        whole += weights.sum()
+    for at in system.quadrature(Region.BOUNDARY, np.empty((0, system.dofs))):
+        neumann += at.weights[system.evaluate(["problem.neumann_where"], at)[0] != 0].sum()
+        whole += at.weights.sum()
     if neumann > _SLIVERS * whole:
         return []
     return [

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parqmc.fem.coefficients import Data
-from parqmc.fem.system import PointValues, Region
+from parqmc.fem.system import CutSystem, PointValues, Region
 from parqmc.job.job import Job
 from parqmc.model.control_spaces import Control, ControlSpace
-from parqmc.model.statement import CONTROL_PLACE, CutSystem, on_boundary
+from parqmc.model.statement import CONTROL_PLACE, on_boundary
 
 Array = NDArray[np.float64]
 

@@ -13,6 +13,7 @@ from parqmc.control.problem import ControlProblem, Coupling, Observation, Optimu
 from parqmc.control.state import StateSolver
 from parqmc.errors import SampleError
 from parqmc.fem.coefficients import describe_point
+from parqmc.fem.system import CutSystem
 from parqmc.job.job import Job
 from parqmc.linalg.products import dot, times
 from parqmc.linalg.settings import SolverSettings
@@ -21,7 +22,6 @@ from parqmc.model import statement
 from parqmc.model.control_spaces import ActuatorSpace, Control, ControlSpace, FieldSpace
 from parqmc.model.quantities import OVERFLOW, Quantities
 from parqmc.model.solution import SolvedSample
-from parqmc.model.statement import CutSystem
 
 Array = NDArray[np.float64]
 
@@ -140,7 +140,7 @@ class OptimalitySystem:
 
     @cached_property
     def _state_solver(self) -> StateSolver:
-        if hasattr(self.system, "floating_point") and (point := self.system.floating_point()) is not None:
+        if (point := self.system.floating_point()) is not None:
             raise SampleError(_nothing_fixes(point))
         return StateSolver(self.system.pencil, self.system.hierarchy, self._settings)
 

@@ -101,7 +101,7 @@ class Quantities:
         system, total = solution.system, 0.0
         region = Region.BOUNDARY if self._job.problem.target_boundary else Region.DOMAIN
         for at in system.quadrature(region, solution.state[None]):
-            target, place = _engine_evaluate(self._job, solution, [TARGET, TARGET_PLACE], at)
+            target, place = system.evaluate([TARGET, TARGET_PLACE], at)
             total += (at.weights * place * (at.values[0] - target) ** 2).sum()
         return total
 
@@ -113,7 +113,7 @@ class Quantities:
                 solution.control, values[1], lambda keys: system.evaluate(keys, at), at.normals is not None
             )
             values = np.array([values[0], control, values[2]])
-        return _engine_evaluate(self._job, solution, keys, at, values)
+        return system.evaluate(keys, at, values)
 
     def _integrate(
         self, solution: SolvedSample, functions: Array, region: Region, names: list[str]
@@ -178,20 +178,3 @@ def _empty_place(name: str) -> SampleError:
         f"quantities.{name} has no value: its place misses the part, or is too small for the mesh. "
         "Move it, or use a finer mesh"
     )
-
-
-def _engine_evaluate(
-    job: Job, solution: SolvedSample, keys: Sequence[str], at: PointValues, values: Array | None = None
-) -> Array:
-    # Until the engines have `evaluate`.
-    if hasattr(solution.system, "evaluate"):
-        return solution.system.evaluate(keys, at, values)
-    from parqmc.model.statement import problem_of
-
-    problem, normals = problem_of(job), () if at.normals is None else ("nx", "ny", "nz")[: job.dimension]
-    known = {**problem.integrands, **problem.boundary_integrands}
-    data = Data(
-        solution.system.mesh, {key: known[key] for key in keys}, job.parameter_names, SOLUTION + normals
-    )
-    rows = [at.points, np.zeros((3, len(at.weights))) if values is None else values]
-    return data(np.vstack(rows if at.normals is None else [*rows, at.normals]), solution.omega)

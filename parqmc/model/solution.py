@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parqmc.control.problem import Optimum
+from parqmc.fem.system import CutSystem
 from parqmc.job.job import Job
 from parqmc.model.control_spaces import Control, ControlSpace
 from parqmc.model.error_norms import error_norms
 from parqmc.model.point_formulas import PointFormulas
-from parqmc.model.statement import CutSystem
 
 Array = NDArray[np.float64]
 

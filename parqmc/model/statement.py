@@ -7,9 +7,7 @@ further integrands, so that the engine cuts along their edges too.
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
 
-from parqmc.fem.boundary import with_tolerance
 from parqmc.fem.problem import Problem
 from parqmc.formula.expression import Expression, Operand, apply, number, surface, variable
 from parqmc.formula.names import AXES
@@ -19,12 +17,15 @@ from parqmc.job.statement.roles import indicator
 # The keys of integrands. Messages about their values show them, so they read like the keys of a job.
 CONTROL_PLACE = "the control's place"
 BOUNDS = ("problem.control_bounds (low)", "problem.control_bounds (high)")
-TARGET, TARGET_SQUARED, TARGET_PLACE = "problem.target", "problem.target²", "the target's place"
+TARGET, TARGET_SQUARED, TARGET_PLACE = (
+    "problem.target (on its place)",
+    "problem.target²",
+    "the target's place",
+)
 SHARED_PLACE, SHARED_DIFFUSION = "the place of both control and target", "the diffusion there"
 CROSSED_BOUNDS = "problem.control_bounds (low above high)"
 OVERLAP = "the overlap of actuators"
 
-CutSystem = Any  # until the engines have their new methods
 Formulas = dict[str, Expression]
 _ONE, _ZERO = number(1), number(0)
 
@@ -68,7 +69,7 @@ def problem_of(job: Job) -> Problem:
         neumann_where=_branches(
             boundaries,
             {name: float(boundary.dirichlet is None) for name, boundary in job.boundaries.items()},
-            with_tolerance(job.expression("problem.neumann_where"), job.geometry.box),
+            job.expression("problem.neumann_where"),
         ),
         natural_where=_branches(boundaries, {name: float(name in natural) for name in boundaries}, _ZERO),
         material_index=_branches(materials, dict(zip(materials, itertools.count(1))), _ZERO),
@@ -175,7 +176,7 @@ class _Integrands:
             shared = _within(place, self._claims[named] if named else region(job, "control.inside"))
             self._table(boundary or named)[SHARED_PLACE] = shared
             if bool(boundary) != bool(named):
-                self.on_boundary[SHARED_DIFFUSION] = _within(shared, diffusion)
+                self.on_boundary[SHARED_DIFFUSION] = _within(shared, apply("beside", diffusion))
 
     def _add_quantities(self) -> None:
         job = self._job

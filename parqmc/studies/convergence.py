@@ -92,7 +92,7 @@ def _distances(coarse: SolvedSample, fine: SolvedSample) -> Figures:
     step = _DIFFERENCE * fine.system.mesh.mean_size
     of_coarse, of_fine = coarse.coefficients, fine.coefficients
     squares = np.zeros((len(KINDS), len(FIELDS)))
-    for points, weights, values, gradients, _ in coarse.system.quadrature(Region.DOMAIN, of_coarse, True):
+    for points, weights, values, gradients, *_ in coarse.system.quadrature(Region.DOMAIN, of_coarse, True):
         assert gradients is not None
         gaps = coarse.fields(points, values) - fine.fields(points, fine.system.at_points(points, of_fine))
         squares[0] += np.nansum(weights * gaps**2, axis=1)

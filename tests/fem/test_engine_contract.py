@@ -158,7 +158,7 @@ def test_polynomials_of_the_order_are_reproduced_with_mixed_boundaries_and_mater
         neumann_part(dimension, "y > 0.41", state, "2 + x - y"),
     )
     solution = DirectSolver(system.pencil).solve(system.d).values
-    for points, _, values, gradients, _ in system.quadrature(Region.DOMAIN, solution[None], gradients=True):
+    for points, _, values, gradients, *_ in system.quadrature(Region.DOMAIN, solution[None], gradients=True):
         base = 0.3 + points[0] - 0.7 * points[-1]
         assert_allclose(values[0], base**order + points[1], atol=1e-9)
         assert_allclose(gradients[0, 0], order * base ** (order - 1), atol=1e-7)

@@ -11,11 +11,12 @@ from tests.gasket import AT_MEDIANS
 pytestmark = pytest.mark.ngsxfem
 
 ROUNDING = 1e-12
+AS_IN_THE_PAPER = COMPILED | {"discretization.cut": "level-set"}
 DATA = {"problem.source": "1 + x*y", "problem.target": "x^2 - y", "problem.dirichlet": "x - y^2"}
 
 
 def assert_engines_agree(dimension, changes, samples=3, seed=0):
-    compiled, other = (model_of(dimension, changes, engine) for engine in (COMPILED, ngsxfem()))
+    compiled, other = (model_of(dimension, changes, engine) for engine in (AS_IN_THE_PAPER, ngsxfem()))
     low, high = np.array([each.support for each in compiled.job.distributions]).T
     for omega in np.random.default_rng(seed).uniform(low, high, (samples, len(low))):
         first, second = compiled.assemble(omega), other.assemble(omega)

@@ -208,11 +208,11 @@ def test_cells_are_counted_without_building_the_mesh(dimension):
 @pytest.mark.parametrize(
     ("typed", "meant"),
     [
-        ("x >= w", "x > w - 1e-6"),
-        ("x < w", "x < w - 1e-6"),
-        ("not x < w and y <= 0.7", "x > w - 1e-6"),
-        ("x > w - 1e-13", "x > w - 1e-6"),
-        ("x + 1e-10 > w", "x > w - 1e-6"),
+        ("x >= w", "x > w - 1e-9"),
+        ("x < w", "x < w - 1e-9"),
+        ("not x < w and y <= 0.7", "x > w - 1e-9"),
+        ("x > w - 1e-13", "x > w - 1e-9"),
+        ("x + 1e-10 > w", "x > w - 1e-9"),
         ("nx > 1 - 1e-12", "nx > 1 - 1e-6"),
         ("nx > 0", "nx > 1e-6"),
         ("ny >= 0", "ny > -1e-6"),

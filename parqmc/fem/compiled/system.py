@@ -1,145 +1,180 @@
-"""P1 functions on one sample's cut domain."""
+"""Finite element functions on one sample's cut mesh."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parqmc.fem.compiled.background import Background, find_entry
-from parqmc.fem.compiled.cut_mesh import CutMesh, Simplices
-from parqmc.fem.compiled.integrals import quadrature_points
-from parqmc.fem.compiled.rules import QuadratureRule, simplex_rule
-from parqmc.fem.system import CutSystem, PointValues, Region
-from parqmc.jit.decorators import kernel, reduction_kernel
-from parqmc.jit.stack import local_matrix, local_vector
-from parqmc.linalg.sparse import Clipped, Pencil
+from parqmc.fem.compiled import functions
+from parqmc.fem.compiled.assembly import Geometry
+from parqmc.fem.compiled.conditions import Conditions, Penalties, boundary_fluxes
+from parqmc.fem.compiled.quadrature import Quadrature, flat_quadrature
+from parqmc.fem.compiled.rules import QuadratureRule
+from parqmc.fem.compiled.space import Space
+from parqmc.fem.cut.cut_mesh import ELEMENT, CutMesh
+from parqmc.fem.cut.cutter import Cutter
+from parqmc.fem.cut.dof_map import DofMap
+from parqmc.fem.cut.partition import UNCUT
+from parqmc.fem.cut.pieces import BOUNDARY
+from parqmc.fem.system import Bound, CutSystem, PointValues, Region
+from parqmc.linalg.components import floating_unknown
+from parqmc.linalg.sparse import Clipped, Index
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_NO_DIRECTIONS = np.empty((0, 0))
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class CompiledSystem(CutSystem):
+    cutter: Cutter
     cut_mesh: CutMesh
-    numbers: np.ndarray
-    """The unknown at each active vertex."""
+    dof_map: DofMap
+    space: Space
+    geometry: Geometry
+    conditions: Conditions
+    penalties: Penalties
+
+    @cached_property
+    def phi(self) -> np.ndarray:
+        return self.cutter.values.level_set(self.omega)
 
     def quadrature(
-        self, region: Region, coefficients: np.ndarray, gradients: bool = False
+        self, region: Region, coefficients: np.ndarray, gradients: bool = False, keys: Sequence[str] = ()
     ) -> Iterator[PointValues]:
-        background, dimension = self.cut_mesh.background, self.mesh.dimension
-        coefficients, boundary = np.ascontiguousarray(coefficients, float), region is Region.BOUNDARY
-        rule = simplex_rule(dimension - boundary)
-        for pieces in self.cut_mesh.boundary_pieces() if boundary else self._domain_pieces():
-            points = quadrature_points(pieces, with_normals=boundary)
-            corners = np.empty((len(coefficients), *pieces.corners.shape[1::-1]))
-            _corner_values(background, pieces, self.numbers, coefficients, corners)
-            yield PointValues(
-                points=points[:dimension],
-                weights=np.outer(rule.weights, pieces.measures).ravel(),
-                values=(rule.points @ corners).reshape(len(coefficients), points.shape[1]),
-                gradients=np.tile(self._gradients(pieces, coefficients), len(rule.weights))
-                if gradients
-                else None,
-                normals=points[dimension:] if boundary else None,
-            )
+        return (self._point_values(at, coefficients, gradients) for at in self._chunks(region, keys))
+
+    def corners(self, region: Region, coefficients: np.ndarray, divisions: int = 1) -> Iterator[PointValues]:
+        on_boundary, dimension = region is Region.BOUNDARY, self.mesh.dimension
+        steps = np.array([*np.ndindex(*[divisions + 1] * (dimension + 1 - on_boundary))])[:, ::-1]
+        lattice = np.ascontiguousarray(steps[steps.sum(axis=1) == divisions] / divisions)
+        rule = QuadratureRule(lattice, np.full(len(lattice), 1 / len(lattice)))
+        for pieces in self.cut_mesh.simplices(BOUNDARY) if on_boundary else self.cut_mesh.part():
+            yield self._point_values(flat_quadrature(pieces, rule), coefficients, False)
 
     def at_points(self, points: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        cells, basis = self.mesh.locate(points, among=self.cut_mesh.masks > 0)
+        cut_mesh = self.cut_mesh
+        cells, places = self.mesh.locate(points, among=cut_mesh.active)
         values, found = np.full((len(coefficients), len(cells)), np.nan), cells >= 0
-        values[:, found] = (coefficients[:, self.numbers[self.mesh.cells[cells[found]]]] * basis[found]).sum(
-            2
-        )
+        cells, places = cells[found], places[found]
+        tags = np.full((ELEMENT + 1, len(cells)), UNCUT, np.int32)
+        for i in np.flatnonzero(cut_mesh.partition.states[cells] >= 0):
+            tags[ELEMENT, i] = cut_mesh.leaves[cut_mesh.leaf_at(cells[i], places[i])]["element"]
+        inside = np.ascontiguousarray(points[:, found], float)
+        at = Quadrature(cells.astype(Index), tags, inside, np.ones(len(cells)), _NO_DIRECTIONS)
+        values[:, found] = self._values(at, coefficients)
         return values
 
     def at_vertices(self, coefficients: np.ndarray) -> np.ndarray:
-        values = np.full((len(coefficients), len(self.phi)), np.nan)
-        values[:, self.hierarchy.nodes] = coefficients
+        values, vertices = (
+            np.full((len(coefficients), self.mesh.points.shape[1]), np.nan),
+            self.dof_map.vertices,
+        )
+        values[:, vertices] = coefficients[:, self.dof_map.numbers[vertices]]
         return values
 
-    def clipped(self, coefficients: np.ndarray, low: float, high: float) -> Clipped:
-        mass, load, totals = np.zeros_like(self.pencil.M), np.zeros(self.dofs), np.zeros(3)
-        background, rule = self.cut_mesh.background, simplex_rule(self.mesh.dimension)
-        values, bounds = np.ascontiguousarray(coefficients, float), (float(low), float(high))
-        target = self.pencil._replace(M=mass)
-        for pieces in self._kept_pieces:
-            totals += _add_clipped(background, pieces, rule, self.numbers, values, bounds, target, load)
-        squared_norm, active, volume = totals
-        return Clipped(mass, load, squared_norm, active / volume)
+    def embedding(self) -> "csr_array":
+        from scipy.sparse import csr_array
 
-    def _domain_pieces(self) -> Iterator[Simplices]:
-        return itertools.chain(
-            self.cut_mesh.pieces(self.cut_mesh.inside), self.cut_mesh.pieces(self.cut_mesh.cut)
-        )
+        vertices = self.dof_map.vertices
+        starts = np.minimum(np.arange(self.dofs + 1), len(vertices))
+        return csr_array((np.ones(len(vertices)), vertices, starts), (self.dofs, self.mesh.points.shape[1]))
+
+    def load(self, keys: Sequence[str]) -> np.ndarray:
+        loads = np.zeros((len(keys), self.dofs))
+        for at in self._chunks(self.region_of(keys[0]), keys):
+            functions.add_loads(self.cut_mesh.background, self.space, at, self._densities(keys, at), loads)
+        return loads
+
+    def mass(self, key: str) -> np.ndarray:
+        pencil = self.pencil._replace(M=np.zeros_like(self.pencil.M))
+        for at in self._chunks(self.region_of(key), [key]):
+            functions.add_mass(
+                self.cut_mesh.background, self.space, at, self._densities([key], at)[0], pencil
+            )
+        return pencil.M
+
+    def clipped(
+        self, coefficients: np.ndarray, low: Bound, high: Bound, weight: str | None = None
+    ) -> Clipped:
+        background, space = self.cut_mesh.background, self.space
+        active, load = self.pencil._replace(M=np.zeros_like(self.pencil.M)), np.zeros((1, self.dofs))
+        squared_norm = active_measure = measure = 0.0
+        for at, lows, highs in self._bounded_chunks(low, high, weight):
+            free = self._values(at, coefficients[None])
+            control = np.minimum(np.maximum(free, lows), highs)
+            is_active = (control[0] != free[0]).astype(float)
+            functions.add_loads(background, space, at, control, load)
+            functions.add_mass(background, space, at, is_active, active)
+            squared_norm += (at.weights * control[0] * control[0]).sum()
+            active_measure, measure = (
+                active_measure + (at.weights * is_active).sum(),
+                measure + at.weights.sum(),
+            )
+        return Clipped(active.M, load[0], squared_norm, active_measure / measure if measure else 0.0)
+
+    def fluxes(self, state: np.ndarray) -> np.ndarray:
+        totals: np.ndarray = np.zeros(0)
+        for at in self.geometry.on_boundary():
+            data, fluxes = self.conditions.on_boundary(at, self.truths, self.omega), np.empty(len(at.weights))
+            values = self._values(at, state[None])[0], self._values(at, state[None], at.normals)[0]
+            boundary_fluxes(self.cut_mesh.background, self.space, at, data, self.penalties, values, fluxes)
+            indices = self._densities(["problem.boundary_index"], at)[0].astype(int)
+            totals = np.bincount(np.append(np.arange(len(totals)), indices), np.append(totals, fluxes))
+        return totals
+
+    def floating_point(self) -> np.ndarray | None:
+        unknown = floating_unknown(self.pencil, len(self.dof_map.vertices))
+        return None if unknown < 0 else self.mesh.points[:, self.dof_map.vertices[unknown]]
+
+    def _chunks(self, region: Region, keys: Sequence[str] = ()) -> Iterator[Quadrature]:
+        if region is Region.BOUNDARY:
+            return self.geometry.on_boundary()
+        return self.geometry.on_part(self.formulas(*keys).support(self.truths) if keys else None)
+
+    def _densities(self, keys: Sequence[str], at: Quadrature) -> np.ndarray:
+        data = self.formulas(*keys)
+        return data(data.inputs(at.points, self.truths, at.tags, at.normals), self.omega)
+
+    def _bounded_chunks(
+        self, low: Bound, high: Bound, weight: str | None
+    ) -> list[tuple[Quadrature, Bound, Bound]]:
+        """Newton's method comes back to the same points and bounds at every step."""
+        if (low, high, weight) not in self._kept:
+            chunks = self._kept[low, high, weight] = []
+            for at in (
+                self._chunks(self.region_of(weight), [weight]) if weight else self._chunks(Region.DOMAIN)
+            ):
+                bounds = [
+                    self._densities([each], at) if isinstance(each, str) else each for each in (low, high)
+                ]
+                weights = at.weights * self._densities([weight], at)[0] if weight else at.weights
+                chunks.append((at._replace(weights=weights), *bounds))
+        return self._kept[low, high, weight]
 
     @cached_property
-    def _kept_pieces(self) -> list[Simplices]:
-        """Newton's method comes back to them at every step."""
-        return list(self._domain_pieces())
+    def _kept(self) -> dict[tuple[Bound, Bound, str | None], list]:
+        return {}
 
-    def _gradients(self, pieces: Simplices, coefficients: np.ndarray) -> np.ndarray:
-        basis = self.cut_mesh.background.gradients[
-            pieces.cells % self.mesh.distinct_cells, :, : self.mesh.dimension + 1
-        ]
-        return np.einsum("fna,nda->fdn", coefficients[:, self.numbers[self.mesh.cells[pieces.cells]]], basis)
+    def _values(
+        self, at: Quadrature, coefficients: np.ndarray, directions: np.ndarray = _NO_DIRECTIONS
+    ) -> np.ndarray:
+        values, coefficients = (
+            np.empty((len(coefficients), len(at.weights))),
+            np.ascontiguousarray(coefficients, float),
+        )
+        functions.evaluate(self.cut_mesh.background, self.space, at, coefficients, directions, values)
+        return values
 
-
-@kernel
-def _corner_values(
-    background: Background,
-    pieces: Simplices,
-    numbers: np.ndarray,
-    coefficients: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    """values[function, corner, piece]"""
-    for function in range(len(coefficients)):
-        for piece in range(len(pieces.cells)):
-            vertices = background.cells[pieces.cells[piece]]
-            for corner in range(pieces.corners.shape[1]):
-                total = 0.0
-                for a in range(len(background.axes) + 1):
-                    total += pieces.corners[piece, corner, a] * coefficients[function, numbers[vertices[a]]]
-                values[function, corner, piece] = total
-
-
-@reduction_kernel
-def _add_clipped(
-    background: Background,
-    pieces: Simplices,
-    rule: QuadratureRule,
-    numbers: np.ndarray,
-    coefficients: np.ndarray,
-    bounds: tuple[float, float],
-    active: Pencil,
-    load: np.ndarray,
-) -> tuple[float, float, float]:
-    """For u = clip(v), add (u,λ_i)_D to the load and (λ_i,λ_j)_A to active.M. Returns ‖u‖², |A| and |D|."""
-    corners = len(background.axes) + 1
-    squared_norm = active_volume = volume = 0.0
-    for piece in range(len(pieces.cells)):
-        vertices = background.cells[pieces.cells[piece]]
-        mass, local_load, bounded = local_matrix(), local_vector(), 0.0
-        for point in range(len(rule.weights)):
-            weight, basis, value = pieces.measures[piece] * rule.weights[point], local_vector(), 0.0
-            for i in range(corners):
-                for k in range(corners):
-                    basis[i] += rule.points[point, k] * pieces.corners[piece, k, i]
-                value += basis[i] * coefficients[numbers[vertices[i]]]
-            control = min(max(value, bounds[0]), bounds[1])
-            active_weight = weight if control != value else 0.0
-            squared_norm += weight * control * control
-            bounded += active_weight
-            for i in range(corners):
-                local_load[i] += weight * control * basis[i]
-                for j in range(corners):
-                    mass[i, j] += active_weight * basis[i] * basis[j]
-        volume += pieces.measures[piece]
-        active_volume += bounded
-        for i in range(corners):
-            row = numbers[vertices[i]]
-            load[row] += local_load[i]
-            if bounded > 0:
-                for j in range(corners):
-                    entry = find_entry(active.starts, active.columns, row, numbers[vertices[j]])
-                    active.M[entry] += mass[i, j]
-    return squared_norm, active_volume, volume
+    def _point_values(self, at: Quadrature, coefficients: np.ndarray, gradients: bool) -> PointValues:
+        slopes = None
+        if gradients:
+            axes = np.eye(len(at.points))[:, :, None].repeat(len(at.weights), axis=2)
+            slopes = np.stack([self._values(at, coefficients, axis) for axis in axes], axis=1)
+        normals = at.normals if len(at.normals) else None
+        return PointValues(
+            at.points, at.weights, self._values(at, coefficients), slopes, normals, at.tags[:ELEMENT]
+        )

@@ -1,12 +1,12 @@
 """The level set at a mesh's vertices, made safe to cut by."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from parqmc.errors import SampleError
 from parqmc.fem.coefficients import Data, describe_point
-from parqmc.fem.problem import Problem
+from parqmc.formula.expression import Expression
 from parqmc.formula.names import AXES
 from parqmc.jit.decorators import kernel
 from parqmc.mesh.mesh import Mesh
@@ -18,32 +18,23 @@ _MAGNITUDE = 2**63 - 1
 
 
 class LevelSet:
-    """ω → φ at the vertices: finite, nowhere zero, negative somewhere, and clear of the box if it must be."""
+    """ω → φ at the vertices: finite, and nowhere zero."""
 
-    def __init__(self, mesh: Mesh, problem: Problem) -> None:
+    def __init__(self, mesh: Mesh, formula: Expression, parameters: Sequence[str]) -> None:
         self._mesh = mesh
-        self._data = Data(mesh, {"geometry.level_set": problem.level_set}, problem.parameters)
+        self._data = Data(mesh, {"geometry.level_set": formula}, parameters)
         self._at_vertices = self._data.program.bind(mesh.points)
         self._singular = np.empty(0, np.int64)
         self._beside_singular: Callable[[np.ndarray], np.ndarray] = lambda omega: _NO_VALUES
-        self._must_be_outside = np.empty(0, np.int64) if problem.clip_to_box else np.flatnonzero(mesh.sides)
 
     def __call__(self, omega: np.ndarray) -> np.ndarray:
         phi = self._at_vertices(omega)[0]
-        smallest, largest, any_inside = _extremes(phi, self._singular, self._beside_singular(omega))
+        smallest, largest = _extremes(phi, self._singular, self._beside_singular(omega))
         if not largest < np.inf:
             self._replace_nonfinite(phi, omega)
-            smallest, largest, any_inside = _extremes(phi, self._singular[:0], _NO_VALUES)
+            smallest, largest = _extremes(phi, self._singular[:0], _NO_VALUES)
         if smallest <= _ZERO * largest:
-            self._snap(phi, largest, omega)
-            any_inside = phi.min() < 0
-        if not any_inside:
-            raise SampleError(
-                "the domain is empty: geometry.level_set is negative at no vertex of the mesh. It must be "
-                "negative inside the part; check its sign, geometry.box and that the mesh is fine enough"
-            )
-        if _any_negative(phi, self._must_be_outside):
-            raise self._reaches_box(phi)
+            self._snap(phi, largest or 1.0, omega)
         return phi
 
     def _replace_nonfinite(self, phi: np.ndarray, omega: np.ndarray) -> None:
@@ -72,40 +63,43 @@ class LevelSet:
             inside = self._data(centres, omega)[0] < -offset[flat].max(axis=1)
             phi[vertices[flat][inside]] = -offset[flat][inside]
 
-    def _reaches_box(self, phi: np.ndarray) -> SampleError:
-        vertex = self._must_be_outside[np.argmin(phi[self._must_be_outside])]
-        axis, end = divmod(int(self._mesh.sides[vertex]).bit_length() - 1, 2)
-        return SampleError(
-            f"the domain reaches the side {AXES[axis]} = {self._mesh.box[axis, end]:g} of the box, at "
-            f"{describe_point(self._mesh.points[:, vertex])}. Enlarge geometry.box, or set "
-            "geometry.clip_to_box = true to make that side a boundary"
-        )
+
+def require_usable(mesh: Mesh, phi: np.ndarray, clip_to_box: bool) -> None:
+    """Raise SampleError for an empty part, or one that leaves the box."""
+    if not phi.min() < 0:
+        raise empty_domain()
+    vertex = np.argmin(np.where(mesh.sides, phi, np.inf))
+    if phi[vertex] < 0 and not clip_to_box:
+        raise reaches_box(mesh, *divmod(int(mesh.sides[vertex]).bit_length() - 1, 2), mesh.points[:, vertex])
+
+
+def empty_domain() -> SampleError:
+    return SampleError(
+        "the domain is empty: geometry.level_set is negative at no vertex of the mesh. It must be "
+        "negative inside the part; check its sign, geometry.box and that the mesh is fine enough"
+    )
+
+
+def reaches_box(mesh: Mesh, axis: int, end: int, point: np.ndarray) -> SampleError:
+    return SampleError(
+        f"the domain reaches the side {AXES[axis]} = {mesh.box[axis, end]:g} of the box, at "
+        f"{describe_point(point)}. Enlarge geometry.box, or set "
+        "geometry.clip_to_box = true to make that side a boundary"
+    )
 
 
 @kernel
-def _extremes(phi: np.ndarray, singular: np.ndarray, beside: np.ndarray) -> tuple[float, float, bool]:
-    """min |φ|, max |φ|, and whether any is negative, once singular vertices have the values beside them."""
+def _extremes(phi: np.ndarray, singular: np.ndarray, beside: np.ndarray) -> tuple[float, float]:
+    """min |φ| and max |φ|, once singular vertices have the values beside them."""
     for i in range(len(singular)):
         if not np.isfinite(phi[singular[i]]):
             phi[singular[i]] = beside[0, i]
     # Compared as integers, magnitudes keep their order, NaN is the largest, and the loop vectorises.
-    bits, smallest, largest, negative = phi.view(np.int64), _MAGNITUDE, 0, 0
+    bits, smallest, largest = phi.view(np.int64), _MAGNITUDE, 0
     for vertex in range(len(phi)):
         magnitude = bits[vertex] & _MAGNITUDE
-        smallest, largest, negative = (
-            min(smallest, magnitude),
-            max(largest, magnitude),
-            min(negative, bits[vertex]),
-        )
-    return np.int64(smallest).view(np.float64), np.int64(largest).view(np.float64), negative < 0
-
-
-@kernel
-def _any_negative(phi: np.ndarray, vertices: np.ndarray) -> bool:
-    found = False
-    for i in range(len(vertices)):
-        found |= phi[vertices[i]] < 0
-    return found
+        smallest, largest = min(smallest, magnitude), max(largest, magnitude)
+    return np.int64(smallest).view(np.float64), np.int64(largest).view(np.float64)
 
 
 @kernel

@@ -18,7 +18,7 @@ from parqmc.fem.problem import NORMALS, Discretization, Problem
 from parqmc.mesh.mesh import Mesh
 
 
-class Formulas:
+class BatchData:
     """A problem's data on batches of points, as arrays (datum, cells, points)."""
 
     def __init__(self, mesh: Mesh, problem: Problem) -> None:
@@ -55,7 +55,7 @@ class PointwiseTerms:
     """One sample's d, b and ‖y_d‖², its coefficients by cell, and the part of K that these leave out."""
 
     def __init__(
-        self, domain: CutDomain, formulas: Formulas, discretization: Discretization, omega: np.ndarray
+        self, domain: CutDomain, formulas: BatchData, discretization: Discretization, omega: np.ndarray
     ) -> None:
         self._domain, self._discretization = domain, discretization
         self._sizes = domain.background.mesh.sizes

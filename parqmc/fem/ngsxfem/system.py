@@ -1,14 +1,14 @@
 """The cut system of the ngsxfem engine, and its functions at points."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from parqmc.fem.ngsxfem.domain import CutDomain
 from parqmc.fem.ngsxfem.scatter import Scatter, add_vector
-from parqmc.fem.system import Clipped, CutSystem, PointValues, Region
+from parqmc.fem.system import Bound, Clipped, CutSystem, PointValues, Region
 
 _ROUNDING = 1e-9  # in reference coordinates
 _MAX_NEWTON_STEPS = 20
@@ -18,8 +18,12 @@ _MAX_NEWTON_STEPS = 20
 class NgsxfemSystem(CutSystem):
     domain: CutDomain
 
+    @property
+    def phi(self) -> np.ndarray:
+        return self.domain.phi
+
     def quadrature(
-        self, region: Region, coefficients: np.ndarray, gradients: bool = False
+        self, region: Region, coefficients: np.ndarray, gradients: bool = False, keys: Sequence[str] = ()
     ) -> Iterator[PointValues]:
         boundary = itertools.chain(self.domain.interface(), self.domain.box_sides())
         for batch in self.domain.interior() if region is Region.DOMAIN else boundary:
@@ -44,7 +48,10 @@ class NgsxfemSystem(CutSystem):
         unknowns = self.domain.unknowns[: self.mesh.points.shape[1]]
         return np.where(unknowns >= 0, coefficients[:, unknowns], np.nan)
 
-    def clipped(self, coefficients: np.ndarray, low: float, high: float) -> Clipped:
+    def clipped(
+        self, coefficients: np.ndarray, low: Bound, high: Bound, weight: str | None = None
+    ) -> Clipped:
+        assert not (weight or isinstance(low, str) or isinstance(high, str)), "refused with the job"
         active_mass, load = np.zeros_like(self.pencil.M), np.zeros(self.dofs)
         scatter = Scatter(self.pencil, active_mass)
         squared_norm = active_volume = volume = 0.0

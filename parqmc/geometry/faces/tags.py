@@ -7,7 +7,7 @@ branch all over the sub-cell, although the true face may bulge a little into it.
 import sys
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 from parqmc.formula.expression import Expression, apply, rebuilt, variable, walk
 from parqmc.formula.names import AXES
@@ -33,13 +33,16 @@ class Faces:
     """The conditions across which the diffusion jumps."""
     formulas: Mapping[str, Expression]
     """By key, with the variables of `inner_tag` and `outer_tag`."""
-    rough: tuple[Expression, ...] = field(default=())
+    rough: tuple[Expression, ...] = ()
     """The faces that may have kinks or jumps of their own."""
 
     @property
     def is_level_set(self) -> bool:
         """Whether the part is where one face is negative, and nothing else is cut along."""
         return self.conditions == (2,) and len(self.tree.faces) == 1
+
+    def with_formulas(self, formulas: Mapping[str, Expression]) -> "Faces":
+        return replace(self, formulas={**self.formulas, **formulas})
 
 
 def inner_tag(condition: int) -> str:
@@ -142,6 +145,8 @@ class _Tagger:
             return apply(op, self._tag(literal, inner_tag), self._tag(literal, outer_tag))
 
         def tagged(node: Expression) -> Expression:
+            if node.op == "beside":
+                return self.on_part(node.args[0])
             if node.op == "surface":
                 return sides("ne", finder.below(node.args[0]))
             if node.op == "sign":
@@ -149,6 +154,7 @@ class _Tagger:
             return sides("max" if tie_holds(node) else "min", finder.truth(node))
 
         jumps = {node for node in walk([formula]) if self._is_jump(node, node.op in ("lt", "le", "surface"))}
+        jumps |= {node for node in walk([formula]) if node.op == "beside"}
         return self._replaced(self._down_to(formula, jumps), jumps, tagged)
 
     def _is_jump(self, node: Expression, is_condition: bool) -> bool:

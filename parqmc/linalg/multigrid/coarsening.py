@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from parqmc.jit.decorators import inline_kernel, kernel
+from parqmc.linalg.multigrid.splitting import split_by_pieces
 from parqmc.linalg.rows import Rows, close_row, empty_rows, trimmed
 from parqmc.linalg.sparse import Hierarchy, Index
 
@@ -19,14 +20,19 @@ class Transfer(NamedTuple):
     """A coarse unknown is active, or cut, if it has weight on a fine one that is."""
 
 
-def coarsen(hierarchy: Hierarchy) -> Transfer:
-    table = hierarchy.parents[0]
+def coarsen(hierarchy: Hierarchy, A: Rows | None = None) -> Transfer:
+    """Given the matrix, a coarse node gets an unknown for each connected piece of one material around it."""
+    table, room = hierarchy.parents[0], 2 * len(hierarchy.nodes) + 1
     parents = np.empty((len(hierarchy.nodes), 2), Index)
-    nodes, cut_dofs = np.empty(len(table), np.int32), np.empty(len(table), np.bool_)
+    nodes, cut_dofs = np.empty(room, np.int32), np.empty(room, np.bool_)
     numbers = np.zeros(len(table) + 1, Index)
     size = _number_parents(hierarchy.nodes, hierarchy.cut_dofs, table, numbers, parents, nodes, cut_dofs)
-    ordering_start = int(parents[hierarchy.ordering_start, 0]) % size
-    return Transfer(parents, Hierarchy(nodes[:size], cut_dofs[:size], hierarchy.parents[1:], ordering_start))
+    nodes, cut_dofs, materials = nodes[:size], cut_dofs[:size], None
+    if A is not None and hierarchy.materials is not None:
+        whole, materials = split_by_pieces(A, hierarchy.materials, cut_dofs, parents)
+        nodes, cut_dofs = nodes[whole], cut_dofs[whole]
+    start = int(parents[hierarchy.ordering_start, 0]) % len(nodes)
+    return Transfer(parents, Hierarchy(nodes, cut_dofs, hierarchy.parents[1:], start, materials))
 
 
 def prolongation(transfer: Transfer) -> "csr_array":

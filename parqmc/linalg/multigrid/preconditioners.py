@@ -32,7 +32,7 @@ def build_cycle(A: Rows, hierarchy: Hierarchy, settings: SolverSettings) -> Cycl
         return join([MultigridLevel(A, unfactorised(_NOTHING), _NOTHING)], smooth=kind == "gauss-seidel")
     levels: list[MultigridLevel] = []
     while (coarsest := _coarsest_block(A, hierarchy, len(levels), settings)) is None:
-        transfer, block = coarsen(hierarchy), _cut_block(A, hierarchy.cut_dofs, correction)
+        transfer, block = coarsen(hierarchy, A), _cut_block(A, hierarchy.cut_dofs, correction)
         levels.append(MultigridLevel(A, block, transfer.parents.ravel()))
         A, hierarchy = galerkin(A, transfer), transfer.coarse
     return join([*levels, MultigridLevel(A, coarsest, _NOTHING)])

@@ -1,0 +1,39 @@
+"""What the kernels of either kind of order make of one sample's cut mesh."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from parqmc.fem.compiled.quadrature import Quadrature
+from parqmc.fem.compiled.space import Space
+from parqmc.fem.cut.cut_mesh import CutMesh
+from parqmc.fem.cut.dof_map import DofMap
+from parqmc.linalg.sparse import Hierarchy, Pencil
+
+
+class Geometry(Protocol):
+    """Quadrature on one sample's part and boundary, as accurate as its elements."""
+
+    def on_part(self, in_zones: np.ndarray | None = None) -> Iterator[Quadrature]:
+        """`in_zones` is a mask of the zones that matter."""
+
+    def on_boundary(self) -> Iterator[Quadrature]: ...
+
+
+class Assembly(NamedTuple):
+    pencil: Pencil
+    loads: np.ndarray
+    """The rows d and b."""
+    target_squared: float
+    hierarchy: Hierarchy
+    """Its first unknowns are those of the dof map, at the vertices."""
+    space: Space
+    geometry: Geometry
+
+
+class Assembler(Protocol):
+    def __call__(
+        self, cut_mesh: CutMesh, dof_map: DofMap, hierarchy: Hierarchy, omega: np.ndarray
+    ) -> Assembly:
+        """`hierarchy` is that of the unknowns at the vertices."""

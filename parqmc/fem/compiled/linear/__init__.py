@@ -1,0 +1,1 @@
+"""Order 1, whose forms are known in closed form."""
