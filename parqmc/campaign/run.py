@@ -20,7 +20,7 @@ from parqmc.campaign.parallel.master import Master
 from parqmc.campaign.parallel.protocol import End, Goodbye, Hello, Start
 from parqmc.campaign.parallel.worker import Worker
 from parqmc.campaign.recorder import Recorder
-from parqmc.campaign.setup import settle_campaign
+from parqmc.campaign.setup import HasMeshes, settle_campaign
 from parqmc.campaign.state import CampaignState
 from parqmc.campaign.stopping import Stop, slurm_seconds_left
 from parqmc.campaign.summary import RunRecord
@@ -97,7 +97,8 @@ class _FirstRank:
         self._communicator, self._job, self._model = communicator, job, model
         self._stop, self._listener = stop, listener
         units = job.units if isinstance(job, Job) else {}
-        self._record = RunRecord(job.name, communicator.size, time.monotonic(), units)
+        meshes = model.describe_meshes if isinstance(model, HasMeshes) else None
+        self._record = RunRecord(job.name, communicator.size, time.monotonic(), units, meshes)
         self._master: Master | None = None
         self._workers_started = False
 

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Mapping
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class HasSetup(Protocol):
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Take over what `setup` gave on another rank or in an earlier run."""
+
+
+@runtime_checkable
+class HasMeshes(Protocol):
+    def describe_meshes(self, levels: int) -> dict[str, Any]:
+        """The `mesh` of the summary, for so many levels."""
 
 
 def make_setup(model: object) -> bytes | None:

@@ -1,7 +1,7 @@
 """The contents of summary.json."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,8 @@ class RunRecord:
     ranks: int
     started: float
     units: Mapping[str, str] = field(default_factory=dict)
+    describe_meshes: Callable[[int], dict[str, Any]] | None = None
+    """Of a model that has meshes: what the first so many are."""
     earlier_seconds: float = 0.0
     warnings: list[str] = field(default_factory=list)
     status: str = "running"
@@ -62,6 +64,7 @@ def summarize(state: CampaignState, run: RunRecord) -> Summary:
         "stop_reason": run.stop_reason,
         "error": run.error,
         "format_version": FORMAT_VERSION,
+        "mesh": run.describe_meshes and run.describe_meshes(max(len(estimates.levels), 1)),
     }
 
 

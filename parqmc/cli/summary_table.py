@@ -7,6 +7,7 @@ from typing import Any
 from parqmc.cli.progress import describe_progress
 from parqmc.report import design
 from parqmc.report.digits import format_error
+from parqmc.report.mesh_text import ladder_text
 from parqmc.report.subjects import own_first, units_of
 from parqmc.report.text import mean_text, variance_remark, variance_text
 from parqmc.report.verdict import verdict_of
@@ -97,6 +98,8 @@ def _run_notes(summary: Summary) -> list[str]:
         notes.append(
             f"The figures rest on the {summary['samples_in_estimate']:,} samples of finished rounds."
         )
+    if (mesh := summary.get("mesh")) and mesh["kind"] == "graded":
+        notes.append(ladder_text(mesh))
     if summary["retried"]:
         notes.append(f"The direct solver had to take over in {_counted(summary['retried'], 'sample')}.")
     return notes

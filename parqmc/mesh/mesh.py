@@ -13,6 +13,11 @@ from numpy.typing import NDArray
 from parqmc.mesh.refinement import refine, renumber
 
 Box = Sequence[Sequence[float]] | np.ndarray
+Holders = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The numbers of some points, a cell that holds each, and its barycentric coordinates there."""
+
+_FEW_POINTS = 100
+_PAIRS_WITHOUT_TREE = 2e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +102,11 @@ class Mesh:
         """
         count = points.shape[1]
         # A point's depth in a cell is its least barycentric coordinate; the deepest cell wins.
-        found, depth = np.full(count, -1), np.full(count, -1e-9)
+        found, depth = np.full(count, -1), np.full(count, -np.inf)
         coordinates = np.zeros((count, self.dimension + 1))
-        for asked, cells in self._grid_candidates(points) if self.grid else self._candidates(points):
-            offsets = (points[:, asked] - self.points[:, self.cells[cells, 0]]).T
-            trial = np.einsum("nad,nd->na", self.gradients(cells), offsets)
-            trial[:, 0] += 1
+        for asked, cells, trial in (
+            self._remembered(points) if count <= _FEW_POINTS else self._holders(points)
+        ):
             better = trial.min(axis=1) > depth[asked]
             if among is not None:
                 better &= among[cells]
@@ -110,6 +114,38 @@ class Mesh:
             found[improved], coordinates[improved] = cells[better], trial[better]
             depth[improved] = trial[better].min(axis=1)
         return found, coordinates
+
+    def _remembered(self, points: np.ndarray) -> list[Holders]:
+        """Every sample asks for the points of the job's quantities again."""
+        if (key := np.asarray(points, float).tobytes()) not in self._known_points:
+            if len(self._known_points) > _FEW_POINTS:
+                self._known_points.clear()
+            self._known_points[key] = list(self._holders(points))
+        return self._known_points[key]
+
+    def _holders(self, points: np.ndarray) -> Iterator[Holders]:
+        if self.grid:
+            candidates = self._grid_candidates(points)
+        elif points.shape[1] * len(self.cells) < _PAIRS_WITHOUT_TREE:
+            candidates = self._candidates_by_boxes(points)
+        else:
+            candidates = self._candidates(points)
+        for asked, cells in candidates:
+            offsets = (points[:, asked] - self.points[:, self.cells[cells, 0]]).T
+            coordinates = np.einsum("nad,nd->na", self.gradients(cells), offsets)
+            coordinates[:, 0] += 1
+            if (holds := coordinates.min(axis=1) > -1e-9).any():
+                yield asked[holds], cells[holds], coordinates[holds]
+
+    def _candidates_by_boxes(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """As `_candidates`. For a few points, trying every cell is quicker than loading SciPy's trees."""
+        inside = np.ones((points.shape[1], len(self.cells)), bool)
+        for at, corners in zip(points[..., None], self.points[:, self.cells.T], strict=True):
+            low, high = corners.min(axis=0), corners.max(axis=0)
+            inside &= (at >= low - 1e-8 * (high - low)) & (at <= high + 1e-8 * (high - low))
+        asked, cells = np.nonzero(inside)
+        ranks = np.arange(len(asked)) - np.searchsorted(asked, asked)
+        return ((asked[ranks == rank], cells[ranks == rank]) for rank in range(ranks.max(initial=-1) + 1))
 
     def _candidates(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Rounds of (point numbers, one cell for each). Each point meets every cell that holds it."""
@@ -133,6 +169,10 @@ class Mesh:
             rectangles = rectangles[:, :1]
         for rectangle, simplex in itertools.product(rectangles.T, range(self.distinct_cells)):
             yield np.arange(len(rectangle)), rectangle * self.distinct_cells + simplex
+
+    @cached_property
+    def _known_points(self) -> dict[bytes, list[Holders]]:
+        return {}
 
     @cached_property
     def _size_classes(self) -> list[tuple[np.ndarray, Any, float]]:

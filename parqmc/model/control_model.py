@@ -77,6 +77,9 @@ class ControlModel:
     def restore(self, setup: Setup) -> None:
         self._meshes, self._engines, self._quantities = stored_meshes(self.job, setup), {}, {}
 
+    def describe_meshes(self, levels: int) -> dict[str, Any]:
+        return self.meshes.describe(levels)
+
     def cost(self, level: int) -> float:
         return float(
             _FIXED_COST + self.meshes.cell_count(level) * self.job.discretization.order**self.job.dimension

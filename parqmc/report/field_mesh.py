@@ -8,7 +8,7 @@ from parqmc.errors import InputError
 from parqmc.fem.coefficients import Data
 from parqmc.job.job import Job
 from parqmc.mesh.mesh import Mesh
-from parqmc.model.control_model import ControlModel
+from parqmc.model.graded.ladder import stored_meshes
 from parqmc.store.results import Results
 
 
@@ -16,7 +16,7 @@ def field_mesh(results: Results) -> Mesh:
     """Level 0, built again from the job. Raises InputError where that cannot give the same mesh."""
     if not isinstance(results.job, Job) or results.fields is None:
         raise InputError("The campaign has no field statistics on a mesh of parqmc's.")
-    mesh, stored = ControlModel(results.job).mesh(), len(results.fields.inside_probability)
+    mesh, stored = stored_meshes(results.job, results.setup)[0], len(results.fields.inside_probability)
     if mesh.points.shape[1] != stored:
         raise InputError(
             f"The campaign's mesh had {stored:,} vertices, and here its job gives one of "

@@ -7,7 +7,7 @@ import jinja2
 
 from parqmc.errors import InputError
 from parqmc.job.job import Job
-from parqmc.report import design, digits, subjects, tables, text
+from parqmc.report import design, digits, mesh_text, subjects, tables, text
 from parqmc.report.files import replacing
 from parqmc.report.job_text import job_text
 from parqmc.report.pictures import MOST_QUANTITIES, draw_pictures
@@ -20,6 +20,7 @@ from parqmc.text.durations import format_duration
 _MOST_LABELS = 6
 _FILTERS = (
     format_duration,
+    mesh_text.box_text,
     *(digits.format_rough, digits.format_error, digits.format_interval, digits.with_error),
     *(text.mean_text, text.variance_text, text.variance_remark, text.deviation_text),
     *(text.quantile_text, text.percent, text.limits_text),

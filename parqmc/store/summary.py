@@ -26,4 +26,5 @@ class Summary(TypedDict):
     stop_reason: str | None
     error: str | None
     format_version: int
+    mesh: NotRequired[dict[str, Any] | None]
     design: NotRequired[dict[str, Any]]

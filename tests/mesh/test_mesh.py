@@ -45,7 +45,9 @@ def test_refinement_fills_the_box_with_cells_that_nest(mesh):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_every_point_is_located_in_a_strongly_graded_mesh(dimension):
+@pytest.mark.parametrize("pairs_without_tree", [0, np.inf])
+def test_every_point_is_located_in_a_strongly_graded_mesh(dimension, pairs_without_tree, monkeypatch):
+    monkeypatch.setattr("parqmc.mesh.mesh._PAIRS_WITHOUT_TREE", pairs_without_tree)
     random, grid = np.random.default_rng(2), grid_mesh([[-1, 1]] * dimension, [8] * dimension)
     graded = unstructured_mesh(grid.box, grid.points**5, grid.cells)
     points = np.hstack([random.uniform(-1, 1, (dimension, 500)) ** 5, graded.points])
