@@ -61,7 +61,7 @@ def _document(data: bytes) -> Document:
         raise InputError("it does not end with EOF, so it is cut short. Export or copy it again.")
     _check_count(sum(1 for _ in itertools.islice(_STARTS_AN_ENTITY.finditer(data), MAX_ENTITIES + 1)))
     if is_binary:
-        return Document.from_tags(binary_tags_loader(data))
+        return Document.load(binary_tags_loader(data))
     # Left to itself, ezdxf would read "1,5" as 1 and "n/a" as 0.
     data = re.sub(rb"(\n *[1-5]\d\n *[-+]?\d+),(?=\d+(?:[eE][-+]?\d+)? *\n)", rb"\1.", data)
     lines = io.BytesIO(data)

@@ -40,6 +40,10 @@ def closed_solid(triangles: Triangles, notes: list[str], scale: float = 1.0) -> 
 
     areas = np.linalg.norm(area_vectors(triangles), axis=1) * solid.exposed
     patched = areas[len(corners) :]
+    if patched.any():
+        # A crack between differently divided faces is patched forth and back, over what is there already.
+        heights = Solid(vertices[corners]).evaluate(patches.mean(axis=1).T, np.empty(0))
+        patched[np.abs(heights) <= _SAME_VERTEX * size] = 0
     volume = solid.volume / scale**3
     if len(edges) and (patched.sum() > LARGEST_PATCHES * areas.sum() or volume <= 1e-12 * size**3):
         rim = vertices[edges[gap == np.bincount(gap, patched).argmax(), 0]]

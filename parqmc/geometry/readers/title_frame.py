@@ -63,7 +63,7 @@ def outside_the_drawing_area(
     round_ = np.array([arcs.as_circle(loop) is not None for loop in loops])
     has_nested_part = bool(np.any((depths > 1) & inside & ~round_[parents]))
     has_writing = bool(sheet.contains(texts).any())
-    signs = has_title_block + has_nested_part + has_writing + _is_a_sheet(high - low, drawing.unit)
+    signs = sum([has_title_block, has_nested_part, has_writing, _is_a_sheet(high - low, drawing.unit)])
     if certain or (signs >= 2 and (has_title_block or not round_[inside].all())):
         return ~inside
     return nothing

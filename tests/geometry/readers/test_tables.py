@@ -77,6 +77,9 @@ def test_forms_of_a_hole(form):
         ("0\t0\n1,200\t0\n1,200\t2,500\n", "'1,200', whose value is unclear"),
         ("0;0\n1.5;0\n1,5;2\n", "same decimal mark"),
         ("0 mm,0 mm\n1 in,0 in\n1,1\n", "changes the unit"),
+        ("X (mm),Y (in)\n" + rows(OUTER), "differ in their unit"),
+        ("x,y,x,y\n" + rows(OUTER, "{0},{1},{1},{0}"), "names x and y more than once"),
+        ("n,x,y\n" + rows(OUTER, "{k},{},{}") + "Datum,50,30\n", "'Datum', may or may not be a point"),
         ("x,y,z\n0,0,0\n1,0,1\n0,1,2\n", "z column varies"),
         (rows(OUTER, "7,{},{}"), "nothing says which are x and y"),
         (
@@ -130,3 +133,44 @@ def test_the_tree_gives_the_distance_of_the_polygon_formula():
 def test_scale_converts_the_unit():
     outline = read_outline(rows(OUTER), "part.csv", 0.001)
     assert outline.evaluate(np.array([[0.6], [0.01]]), np.empty(0)) == pytest.approx(-0.01)
+
+
+UPPER, LOWER = [(0, 0), (30, 12), (60, 10), (100, 1)], [(0, 0), (30, -8), (60, -6), (100, -1)]
+SECTION = UPPER[::-1] + LOWER[1:]
+AIRFOILS = {
+    "Selig": "NACA 2412\n" + rows(SECTION, " {} {}"),
+    "two surfaces": rows(UPPER, "{} {}") + "\n" + rows(LOWER, "{} {}"),
+    "two surfaces from the tail": "upper\n" + rows(UPPER[::-1]) + "lower\n" + rows(LOWER[::-1]),
+    "Lednicer": "NACA 2412\n 4. 4.\n\n" + rows(UPPER, " {} {}") + "\n" + rows(LOWER, " {} {}"),
+    "Lednicer without gaps": "NACA 2412\n 4. 4.\n" + rows(UPPER + LOWER, " {} {}"),
+    "with camber and chord": "Name,NACA 2412\nChord(mm),100\n,\nAirfoil surface,\nX(mm),Y(mm)\n"
+    + rows(SECTION)
+    + ",\nCamber line,\nX(mm),Y(mm)\n0,0\n50,2\n100,0\n,\nChord line,\nX(mm),Y(mm)\n0,0\n100,0\n",
+}
+
+
+@pytest.mark.parametrize("form", AIRFOILS)
+def test_forms_of_an_airfoil(form):
+    assert is_region(AIRFOILS[form], SECTION)
+
+
+def test_a_column_of_bulges_gives_arcs():
+    outline = read_outline(
+        "x,y,bulge\n0,0,0\n100,0,1\n100,60,\n0,60,0\n0,0,0\n20,30,1\n40,30,1\n", "part.csv"
+    )
+    assert outline.area == pytest.approx(6000 + np.pi * (450 - 100))
+
+
+@pytest.mark.parametrize("header", ["", "name,x,y\n"])
+def test_a_centroid_is_no_corner(header):
+    assert is_region(header + rows(OUTER, "P{k},{},{}") + "Centroid,50,30\n", OUTER)
+
+
+def test_the_key_columns_chooses():
+    text = "Point,Nominal X,Nominal Y,Actual X (mm),Actual Y (mm)\n" + rows(OUTER, "{k},{k},{k},{},{}")
+    with pytest.raises(InputError, match="'Actual X \\(mm\\)'.* key columns"):
+        read_outline(text, "part.csv")
+    with pytest.raises(InputError, match="no header names a column 'Actul X'. Did you mean"):
+        read_outline(text, "part.csv", columns=("Actul X", "Actual Y"))
+    for columns in [("actual x", "Actual Y"), (4, 5)]:
+        assert read_outline(text, "part.csv", columns=columns).key == Outline([np.array(OUTER)]).key
