@@ -19,6 +19,7 @@ _ALL = (
     "remeshing",
     "master",
     "memory",
+    "readers",
 )
 
 names = sys.argv[1:] or _ALL

@@ -1,3 +1,4 @@
+import itertools
 import math
 import re
 
@@ -102,7 +103,7 @@ def sheet(space, frame_as_lines=False):
     """A4, with a title block, dimensions and centre lines, and all on one layer."""
     if frame_as_lines:
         corners = [(-60, -70), (117, -70), (217, -70), (217, -40), (217, 120), (-60, 120), (-60, -70)]
-        for start, end in zip(corners, corners[1:], strict=False):
+        for start, end in itertools.pairwise(corners):
             space.add_line(start, end)
     else:
         rectangle(space, -70, -80, 227, 130)

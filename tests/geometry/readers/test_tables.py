@@ -168,9 +168,9 @@ def test_a_centroid_is_no_corner(header):
 
 def test_the_key_columns_chooses():
     text = "Point,Nominal X,Nominal Y,Actual X (mm),Actual Y (mm)\n" + rows(OUTER, "{k},{k},{k},{},{}")
-    with pytest.raises(InputError, match="'Actual X \\(mm\\)'.* key columns"):
+    with pytest.raises(InputError, match=r"'Actual X \(mm\)'.* key columns"):
         read_outline(text, "part.csv")
-    with pytest.raises(InputError, match="no header names a column 'Actul X'. Did you mean"):
+    with pytest.raises(InputError, match=r"no header names a column 'Actul X'\. Did you mean"):
         read_outline(text, "part.csv", columns=("Actul X", "Actual Y"))
     for columns in [("actual x", "Actual Y"), (4, 5)]:
         assert read_outline(text, "part.csv", columns=columns).key == Outline([np.array(OUTER)]).key
