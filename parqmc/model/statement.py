@@ -7,6 +7,7 @@ further integrands, so that the engine cuts along their edges too.
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from parqmc.fem.problem import Problem
 from parqmc.formula.expression import Expression, Operand, apply, number, surface, variable
@@ -45,6 +46,27 @@ def place_key(table: str, name: str) -> str:
     return f"{table}.{name} (its place)"
 
 
+def shape_problem(job: Job) -> Problem:
+    """The part with its materials and named boundaries, but with none of the data: enough for a picture."""
+    materials = {name: region(job, f"materials.{name}.inside") for name in job.materials}
+    boundaries = {name: _boundary_condition(job, name) for name in job.boundaries}
+    return Problem(
+        parameters=job.parameter_names,
+        level_set=job.expression("geometry.level_set"),
+        source=_ZERO,
+        target=_ZERO,
+        dirichlet=_ZERO,
+        neumann=_ZERO,
+        neumann_where=_ZERO,
+        reaction=_ZERO,
+        diffusion=_ONE,
+        material_index=_branches(materials, dict(zip(materials, itertools.count(1))), _ZERO),
+        boundary_index=_branches(boundaries, dict(zip(boundaries, itertools.count(1))), _ZERO),
+        clip_to_box=job.geometry.clip_to_box,
+        nominal=tuple(job.medians),
+    )
+
+
 def problem_of(job: Job) -> Problem:
     """All that an engine needs to know of a job."""
     materials = {name: region(job, f"materials.{name}.inside") for name in job.materials}
@@ -55,9 +77,8 @@ def problem_of(job: Job) -> Problem:
     for name, claim in _claims(materials).items():
         integrands.on_part[place_key("materials", name)] = claim
     natural = {job.problem.target_boundary, *controlled_boundaries(job)}
-    return Problem(
-        parameters=job.parameter_names,
-        level_set=job.expression("geometry.level_set"),
+    return replace(
+        shape_problem(job),
         target=job.expression("problem.target") if job.statement.observed_everywhere else _ZERO,
         diffusion=data["diffusion"],
         reaction=data["reaction"],
@@ -72,10 +93,6 @@ def problem_of(job: Job) -> Problem:
             job.expression("problem.neumann_where"),
         ),
         natural_where=_branches(boundaries, {name: float(name in natural) for name in boundaries}, _ZERO),
-        material_index=_branches(materials, dict(zip(materials, itertools.count(1))), _ZERO),
-        boundary_index=_branches(boundaries, dict(zip(boundaries, itertools.count(1))), _ZERO),
-        clip_to_box=job.geometry.clip_to_box,
-        nominal=tuple(job.medians),
         integrands=integrands.on_part,
         boundary_integrands=integrands.on_boundary,
     )

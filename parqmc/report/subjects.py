@@ -60,4 +60,4 @@ def parameter_groups(results: Results) -> dict[str, tuple[str, ...]]:
         name: tuple(f"{name}_{term + 1}" for term in range(field.terms))
         for name, field in job.random_fields.items()
     }
-    return groups
+    return groups | dict(job.parameter_groups)

@@ -30,8 +30,6 @@ class ClippedMesh(NamedTuple):
     """(cells, dim + 1)"""
     materials: np.ndarray
     """Of each cell: i for the i-th named material, and 0 for none."""
-    background_cells: np.ndarray
-    """The cell of the background mesh that each lies in."""
     facets: np.ndarray
     """(facets, dim)"""
     boundaries: np.ndarray
@@ -62,9 +60,7 @@ def clip_mesh(mesh: Mesh, phi: np.ndarray) -> ClippedMesh:
     points = np.ascontiguousarray((interpolation @ mesh.points.T).T)
     facets = _unshared_facets(cells)
     untagged_cells, untagged_facets = np.zeros(len(cells), int), np.zeros(len(facets), int)
-    return ClippedMesh(
-        points, cells, untagged_cells, parents, facets, untagged_facets, untagged_facets, interpolation
-    )
+    return ClippedMesh(points, cells, untagged_cells, facets, untagged_facets, untagged_facets, interpolation)
 
 
 def zero_set(simplices: np.ndarray, values: np.ndarray) -> ZeroSet:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from parqmc.errors import InputError
 from parqmc.report.files import replacing
-from parqmc.report.part.values import fields_on, part_of
+from parqmc.report.part.values import fields_on, sampled_part
 
 if TYPE_CHECKING:
     from parqmc.model.solution import SolvedSample
@@ -28,8 +28,8 @@ def vtk_format(path: Path) -> str:
 
 def write_solution(solution: "SolvedSample", path: Path) -> None:
     """The cut part as a mesh of its own, with the fields at its points and its names on its cells."""
-    job, part = solution.job, part_of(solution)
-    fields = fields_on(solution, part)
+    job, sampled = solution.job, sampled_part(solution)
+    part, fields = sampled.part, fields_on(solution, sampled)
     control = np.nan_to_num(fields.in_cells.get("control", np.zeros(part.cells.shape)))
     # Cells share a point unless a field jumps there, as the control does at a heater's edge.
     corners = part.points.T[part.cells].reshape(-1, job.dimension)

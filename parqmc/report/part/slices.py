@@ -50,7 +50,6 @@ def slice_part(part: ClippedMesh, plane: Plane) -> ClippedMesh:
         points=(onto @ part.points[plane.kept].T).T,
         cells=inner.simplices,
         materials=part.materials[inner.origins],
-        background_cells=part.background_cells[inner.origins],
         facets=outer.simplices + inner.interpolation.shape[0],
         boundaries=part.boundaries[outer.origins],
         facet_materials=part.facet_materials[outer.origins],

@@ -21,10 +21,10 @@ from parqmc.report.part.slices import Plane, axis_names
 from parqmc.report.plots import painting
 from parqmc.report.plots.style import INK, MUTED, PALE_BLUE, as_label, new_figure
 
-_MATERIAL_COLORS = ("#f2d3a0", "#b9dcc0", "#dcc3e3", "#b3b9c2", "#f3b9b3", "#e9e6a3", "#a9d6dc", "#d3b79c")
+_MATERIAL_COLORS = ("#b9dcc0", "#dcc3e3", "#e9e6a3", "#b3b9c2", "#f3b9b3", "#f2d3a0", "#a9d6dc", "#d3b79c")
 _BOUNDARY_COLORS = ("#d9701a", "#1f8fd6", "#2a9d78", "#c2378a", "#6d5bb5", "#a88b10", "#c62828", "#00838f")
 _REGION_COLORS = ("#c62828", "#6d5bb5", "#1b7f5c", "#a86a00", "#c2378a", "#1f6fb2")
-_OTHER_FLUX_COLOR = "#9aa7b4"
+_PLAIN_COLOR = "#8795a3"
 _MOST_IN_LEGEND = 24
 _LIGHT = np.array([-0.35, 0.6, 0.72])
 
@@ -46,8 +46,11 @@ class PartPainter:
         self._job, self._omega, self._labels = job, omega, labels_of(job)
         labels = self._labels
         self._material_colors = [PALE_BLUE, *_cycled(_MATERIAL_COLORS, len(labels.materials) - 1)]
-        named = _cycled(_BOUNDARY_COLORS, len(labels.boundaries) - 2)
-        self._boundary_colors = [INK, *named, _OTHER_FLUX_COLOR]
+        # One insulated boundary stays grey, so that those where something happens stand out.
+        last = len(labels.boundaries) - 1
+        self._plain = next((i for i in range(1, last) if labels.boundaries[i].endswith(": insulated")), last)
+        self._boundary_colors = [INK, *_cycled(_BOUNDARY_COLORS, last - 1)]
+        self._boundary_colors.insert(self._plain, _PLAIN_COLOR)
         self._region_colors = _cycled(_REGION_COLORS, len(labels.regions))
         self._materials_seen: set[int] = set()
         self._boundaries_seen: set[int] = set()
@@ -75,8 +78,8 @@ class PartPainter:
         self._materials_seen.update(part.materials.tolist())
         for index in np.unique(part.boundaries).tolist():
             segments = part.points.T[part.facets[part.boundaries == index]]
-            is_named = 0 < index < len(self._boundary_colors) - 1
-            painting.draw_lines(axes, segments, 2.0 if is_named else 1.0, self._boundary_colors[index])
+            is_named = index not in (0, self._plain)
+            painting.draw_lines(axes, segments, 2.0 if is_named else 1.1, self._boundary_colors[index])
             self._boundaries_seen.add(index)
 
     def solid(self, title: str, part: ClippedMesh, from_behind: bool = False) -> Panel:
@@ -92,11 +95,11 @@ class PartPainter:
                 return
             raster = view.raster()
             boundaries, materials = part.boundaries[raster.owners], part.facet_materials[raster.owners]
-            is_named = (boundaries > 0) & (boundaries < len(self._boundary_colors) - 1)
+            is_named = (boundaries > 0) & (boundaries != self._plain)
             fills = to_rgba_array(self._material_colors)[materials]
             tints = 0.25 + 0.75 * to_rgba_array(self._boundary_colors)[boundaries]
             fills[is_named] = tints[is_named]
-            if (part.boundaries == len(self._boundary_colors) - 1).any():
+            if part.boundaries.any():
                 fills[boundaries == 0] = to_rgba(MUTED)
             colors = raster.image(fills, 0.0)
             colors[edges_of(raster.image(materials)), :3] *= 0.6

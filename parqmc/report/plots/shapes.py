@@ -14,7 +14,7 @@ from parqmc.job.job import Job
 from parqmc.report.digits import format_value
 from parqmc.report.part.cutting import PartCutter
 from parqmc.report.part.deviations import Deviations, exaggerate, moved_points
-from parqmc.report.part.slices import Plane, axis_names, feature_planes
+from parqmc.report.part.slices import Plane, axis_names, feature_planes, slice_part
 from parqmc.report.plots import painting
 from parqmc.report.plots.part import Panel, PartPainter, View, panels_figure
 from parqmc.report.plots.style import BLUE, INK, PALE_BLUE, as_label, styled
@@ -44,9 +44,7 @@ class Shapes:
         self.cutter = PartCutter(job)
         self.nominal = self.cutter.part(job.medians)
         self.painter = PartPainter(job, job.medians)
-        formulas = [job.expression("geometry.level_set"), *self.cutter.inner_shapes]
-        moving = any(formula.variables.intersection(job.parameter_names) for formula in formulas)
-        self.random = moving and len(self.omegas) > 0
+        self.random = self.cutter.is_random and len(self.omegas) > 0
 
     @cached_property
     def planes(self) -> list[Plane]:
@@ -106,7 +104,10 @@ class Shapes:
     def _outlines_panel(
         self, cutter: PartCutter, plane: Plane | None = None, name: str = "", window: np.ndarray | None = None
     ) -> tuple[Panel, Deviations]:
-        part = self.nominal if cutter is self.cutter else cutter.part(self.job.medians)
+        if plane:
+            part = slice_part(self.nominal, plane.nudged(self.cutter.box))
+        else:
+            part = self.nominal if cutter is self.cutter else cutter.part(self.job.medians)
         width = np.ptp(painting.window_around(part, cutter.box) if window is None else window, axis=1).max()
         omegas = self.omegas if self.random else self.omegas[:0]
         deviations = exaggerate(cutter.outline, self.job.medians, omegas, width)

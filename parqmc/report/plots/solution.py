@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from parqmc.fem.cut.clipping import ClippedMesh, zero_set
 from parqmc.mesh.mesh import Mesh
 from parqmc.report.part.slices import Plane, axis_names, feature_planes, slice_part
-from parqmc.report.part.values import Fields, fields_on, part_of
+from parqmc.report.part.values import Fields, fields_on, sampled_part
 from parqmc.report.plots import painting
 from parqmc.report.plots.part import Panel, PartPainter, View, panels_figure
 from parqmc.report.plots.style import styled
@@ -32,13 +32,14 @@ def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane
 
     In 3D, the part's surface and a row of panels for each slice.
     """
-    mesh, part = solution.system.mesh, part_of(solution)
-    painter, whole = PartPainter(solution.job, solution.omega), fields_on(solution, part)
+    mesh, sampled = solution.system.mesh, sampled_part(solution)
+    part = sampled.part
+    painter, whole = PartPainter(solution.job, solution.omega), fields_on(solution, sampled)
     # Over the whole part: scaled to a slice on which it vanishes, a field would show only its error.
     scales = {name: painting.scale_of(whole.all_values(name)) for name in whole.names}
 
     def panels(flat: ClippedMesh, plane: Plane | None) -> list[Panel]:
-        fields = fields_on(solution, flat, plane) if plane else whole
+        fields = fields_on(solution, sampled._replace(part=flat), plane) if plane else whole
         window = painting.window_around(flat, mesh.box[plane.kept] if plane else mesh.box)
         where, pixels = (f" at {plane.title}", 700) if plane else ("", painting.PIXELS)
 
@@ -49,7 +50,7 @@ def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane
             return Panel(name.capitalize() + where, window, axis_names(plane), draw)
 
         def draw_mesh(axes: Axes) -> None:
-            _draw_mesh(axes, mesh, flat, plane, painter, pixels)
+            _draw_mesh(axes, mesh, sampled.active, flat, plane, painter, pixels)
 
         return [Panel(f"Mesh{where}", window, axis_names(plane), draw_mesh), *map(field_panel, whole.names)]
 
@@ -82,15 +83,20 @@ def _draw_field(
 
 
 def _draw_mesh(
-    axes: Axes, mesh: Mesh, part: ClippedMesh, plane: Plane | None, painter: PartPainter, pixels: int
+    axes: Axes,
+    mesh: Mesh,
+    active: np.ndarray,
+    part: ClippedMesh,
+    plane: Plane | None,
+    painter: PartPainter,
+    pixels: int,
 ) -> None:
     """The part over the cells that hold some of it, and the edges of all cells."""
-    points, triangles, cells = mesh.points.T, mesh.cells, np.arange(len(mesh.cells))
+    points, triangles = mesh.points.T, mesh.cells
     if plane:
         section = zero_set(mesh.cells, mesh.points[plane.axis] - plane.nudged(mesh.box).position)
         points, triangles = section.interpolation @ points[:, plane.kept], section.simplices
-        cells = section.origins
-    active = np.isin(cells, part.background_cells)
+        active = active[section.origins]
     painting.fill_triangles(axes, points[triangles[active]], _CUT_CELL_COLOR, pixels)
     painter.draw_flat(axes, part, plane, pixels)
     if 0 < active.sum() <= _MOST_EDGED_CELLS:

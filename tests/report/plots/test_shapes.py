@@ -54,6 +54,30 @@ def test_large_deviations_are_drawn_to_scale(small_job):
     assert "to scale" in shapes_figure(small_job(), np.array([[0.8], [1.2]])).axes[1].get_title("left")
 
 
+def test_corners_are_exact_and_a_small_hole_is_round(small_job):
+    shape = "difference(rotate(rectangle(0, 0, 2, 1), 0.3), circle(0.2, 0.1, 0.005))"
+    job = small_job({"geometry.level_set": shape})
+    segments = PartCutter(job).outline(job.medians)
+    of_hole = np.linalg.norm(segments[:, 0] - [0.2, 0.1], axis=1) < 0.1
+    assert length(segments[~of_hole]) == pytest.approx(6, rel=1e-10)
+    assert length(segments[of_hole]) == pytest.approx(2 * np.pi * 0.005, rel=0.03)
+
+
+def test_the_legend_names_what_the_job_states(small_job):
+    stated = {
+        "materials.insert": {"inside": "rectangle(50, 30, 10, 10)", "diffusion": 5},
+        "boundaries.cooled": {"on": "circle(20, 30, a)", "transfer": 2},
+        "boundaries.wall": {"on": "left", "dirichlet": 20},
+        "problem.neumann_where": "ny > 0.99 and y > 50",
+        "control.inside": "x > 90",
+    }
+    (legend,) = shapes_figure(small_job(PLATE | stated), OMEGAS).legends
+    assert [text.get_text() for text in legend.texts] == [
+        *("insert", "other material", "cooled: convection", "wall: state 20"),
+        *("other boundary: insulated", "other boundary: state 0", "control"),
+    ]
+
+
 def test_a_label_points_to_the_hole_that_its_parameter_moves(small_job):
     shapes = Shapes(small_job(PLATE), OMEGAS)
     features = shapes.features({"second": ["b"], "material": ["k"]})
