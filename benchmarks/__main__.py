@@ -12,6 +12,7 @@ _ALL = (
     "ball",
     "commands",
     "solvers",
+    "controls",
     "scaling",
     "stages",
     "multilevel",

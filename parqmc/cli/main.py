@@ -18,7 +18,7 @@ from parqmc.cli.output import log
 from parqmc.errors import InputError, ParqmcError, RankLost
 
 _COMMANDS = ("new", "check", "solve", "run", "status", "report", "export", "slurm", "doctor", "schema")
-_STUDIES = ("convergence", "preconditioners", "sampling")
+_STUDIES = ("alpha", "convergence", "preconditioners", "sampling")
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _EXIT_STATUSES = (
     "Exit status: 0 done, 1 a sample or the store failed, 2 bad input, "
@@ -70,7 +70,7 @@ def _build_app(first_word: str) -> typer.Typer:
         _add_command(app, name, "commands")
     if first_word not in _COMMANDS:
         study = typer.Typer(
-            help="Tabulate convergence, preconditioners or sampling rates.", rich_markup_mode=None
+            help="Tabulate alpha, convergence, preconditioners or sampling rates.", rich_markup_mode=None
         )
         for name in _STUDIES:
             _add_command(study, name, "study")

@@ -12,6 +12,7 @@ from parqmc.fem.footprint import INTERPRETER_BYTES, bytes_per_cell
 from parqmc.job.job import Job
 
 _MOST_CELLS = 2**31 // 4  # vertex numbers of all cells must fit 32-bit indices
+_GMRES_VECTORS = 200  # two for each iteration, and the mass matrices
 _GROUPS = (("/sys/fs/cgroup", "memory.max"), ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"))
 
 
@@ -43,7 +44,17 @@ def cell_bytes(job: Job) -> int:
     chosen = job.discretization
     materials = [job.expression("problem.diffusion"), job.expression("problem.reaction")]
     keeps_quadrature = job.problem.bounded or any(material.constant is None for material in materials)
-    return bytes_per_cell(job.dimension, chosen.order, chosen.chosen_engine, keeps_quadrature)
+    dofs = chosen.order**job.dimension / math.factorial(job.dimension)
+    solver = round(8 * dofs * _extra_vectors(job))
+    return bytes_per_cell(job.dimension, chosen.order, chosen.chosen_engine, keeps_quadrature) + solver
+
+
+def _extra_vectors(job: Job) -> int:
+    """How many more real vectors the solve keeps than that of a control and a target all over the part."""
+    statement = job.statement
+    if job.control_kind in ("actuators", "none"):
+        return 3 * len(job.actuators)  # each one's load, its state, and that times a mass matrix
+    return 0 if statement.controlled_everywhere and statement.observed_everywhere else _GMRES_VECTORS
 
 
 def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:

@@ -18,7 +18,7 @@ from parqmc.job.memory import cell_bytes
 from parqmc.linalg.failures import Indefinite
 from parqmc.linalg.settings import SolverSettings
 from parqmc.mesh.mesh import Mesh
-from parqmc.model import diagnostics
+from parqmc.model import diagnostics, intent
 from parqmc.model.convergence import find_convergence
 from parqmc.model.features import FoundFeatures, find_features
 from parqmc.model.graded.ladder import choose_meshes, stored_meshes
@@ -26,7 +26,7 @@ from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.optimality import OptimalitySystem
 from parqmc.model.quantities import Quantities
 from parqmc.model.solution import SolvedSample
-from parqmc.model.statement import problem_of
+from parqmc.model.statement import problem_of, with_own_keys
 from parqmc.sampling.model import Convergence, Sample
 
 # The work of a sample that does not grow with the mesh, in cells.
@@ -101,13 +101,16 @@ class ControlModel:
             else find_features(self.job, self.meshes.cell_width(level), omega[None])
         )
         warnings = [each.describe() for each in diagnostics.unresolved(self.meshes, found, level)]
-        return warnings + self.boundary_warnings(self.job.medians if omega is None else omega, level)
+        return warnings + self.statement_warnings(self.job.medians if omega is None else omega)
 
-    def boundary_warnings(self, omega: np.ndarray, level: int = 0) -> list[str]:
-        if self.job.expression("problem.neumann_where").constant is None:
-            with suppress(SampleError):  # solving it says more
-                return diagnostics.missing_neumann_boundary(self.assemble(omega, level))
-        return []
+    def statement_warnings(self, omega: np.ndarray) -> list[str]:
+        """Signs that the job does not say what was meant. Raises InputError for a place that is empty."""
+        intent.require_claims(self.job, self.meshes, self.assemble, omega)
+        warnings = list(intent.flux_warnings(self.job))
+        with suppress(SampleError):  # solving it says more
+            warnings += intent.boundary_warnings(self.job, partial(self.assemble, omega))
+            warnings += intent.alpha_warnings(self.job, partial(self.optimality_system, omega))
+        return warnings
 
     @cached_property
     def features(self) -> FoundFeatures:
@@ -154,7 +157,7 @@ class ControlModel:
             yield
         except SampleError as error:
             reason = self._penalty_advice(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
-            raise SampleError(self._with_omega(omega, reason)) from None
+            raise SampleError(self._with_omega(omega, with_own_keys(self.job, reason))) from None
 
     def _fields(self, solution: SolvedSample, level: int) -> np.ndarray:
         state, _, control = solution.at_vertices(adjoint=False)

@@ -3,15 +3,10 @@
 import itertools
 import math
 
-import numpy as np
-
-from parqmc.fem.system import CutSystem, Region
 from parqmc.geometry.features.feature import Feature
 from parqmc.model.convergence import missed_levels
 from parqmc.model.features import FoundFeatures
 from parqmc.model.meshes import Meshes
-
-_SLIVERS = 1e-6
 
 
 def unresolved(meshes: Meshes, found: FoundFeatures, level: int = 0, most: int = 3) -> list[Feature]:
@@ -31,16 +26,3 @@ def unresolved(meshes: Meshes, found: FoundFeatures, level: int = 0, most: int =
         if len(worst) == most:
             break
     return worst
-
-
-def missing_neumann_boundary(system: CutSystem) -> list[str]:
-    neumann = whole = 0.0
-    for at in system.quadrature(Region.BOUNDARY, np.empty((0, system.dofs))):
-        neumann += at.weights[system.evaluate(["problem.neumann_where"], at)[0] != 0].sum()
-        whole += at.weights.sum()
-    if neumann > _SLIVERS * whole:
-        return []
-    return [
-        "problem.neumann_where holds nowhere on the boundary, so all of it is Dirichlet. Let the condition "
-        "reach a little into the part, such as x > 0.99 for an edge at x = 1."
-    ]

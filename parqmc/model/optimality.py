@@ -25,9 +25,12 @@ from parqmc.model.solution import SolvedSample
 
 Array = NDArray[np.float64]
 
-# A misfit below this share of ‖y‖ would show the solver's error, so the sample is solved again to rounding.
+# A misfit below this share of the target would show the solver's error. The sample is then solved again, so
+# that the error is at most so many tolerances of the misfit.
 _SMALL_MISFIT = 1e-3
+_MISFIT_SLACK = 100
 _TIGHTEST_TOLERANCE = 1e-14
+_GAIN_STEPS = 3
 
 
 class OptimalitySystem:
@@ -47,13 +50,17 @@ class OptimalitySystem:
             else ActuatorSpace(job, system, quantities.points.actuator_bounds(omega))
         )
 
-    def optimise(self) -> SolvedSample:
-        """The sample under the control that is best for it."""
+    def optimise(self, refine: bool = True) -> SolvedSample:
+        """The sample under its best control. With `refine`, a small misfit gets a second, closer solve."""
         solution = self._optimise()
-        misfit = solution.quantities.get("misfit_norm", math.inf)
-        if misfit < _SMALL_MISFIT * math.sqrt(self.observation.target_squared):
-            tightest = replace(self._settings, tolerance=_TIGHTEST_TOLERANCE)
-            return OptimalitySystem(self.job, self.omega, self.system, tightest, self._quantities)._optimise()
+        misfit, size = (
+            solution.quantities.get("misfit_norm", math.inf),
+            math.sqrt(self.observation.target_squared),
+        )
+        if refine and misfit < _SMALL_MISFIT * size:
+            tolerance = max(self._settings.tolerance * _MISFIT_SLACK * misfit / size, _TIGHTEST_TOLERANCE)
+            tighter = replace(self._settings, tolerance=tolerance)
+            return OptimalitySystem(self.job, self.omega, self.system, tighter, self._quantities)._optimise()
         return solution
 
     def apply(self, control: Array, clip: bool = False) -> SolvedSample:
@@ -94,6 +101,31 @@ class OptimalitySystem:
             return self.job.alpha * self.space.load(control) + self.space.load(Control(solution.adjoint))
         by_state = [dot(load, solution.adjoint) for load in self.space.loads]
         return self.job.alpha * self.space.gram @ control.values + by_state
+
+    def gain(self, enough: float = math.inf) -> float:
+        """About the most that a control of norm 1 changes the state at the target, whatever its bounds.
+
+        A control pays where alpha is below the square of this. The search ends early at a gain of `enough`.
+        """
+        if isinstance(self.space, ActuatorSpace):
+            misfit = actuators.cost_quadratic(
+                self.system.pencil, self.observation, self._responses, 0 * self.space.gram
+            )
+            squares = np.linalg.eigvals(np.linalg.pinv(self.space.gram, hermitian=True) @ misfit.H).real
+            return math.sqrt(squares.max(initial=0))
+        # Power iteration, from a control that is much like the most effective one already.
+        control, gain = np.ones(self.system.dofs), 0.0
+        for step in range(_GAIN_STEPS):
+            load = self.space.load(Control(control))
+            if (size := dot(load, control)) <= 0:
+                break
+            state = self.solve([load / math.sqrt(size)])[0]
+            observed = times(self.system.pencil, self.observation.mass, state)
+            gain = math.sqrt(max(dot(state, observed), 0))
+            if gain >= enough or step + 1 == _GAIN_STEPS:
+                break
+            control = self.solve([observed])[0]
+        return gain
 
     def control_problem(self) -> ControlProblem:
         """The equations of the best field."""

@@ -121,7 +121,7 @@ class Quantities:
         averages = [name for name in names if self._job.quantities[name].kind == "average"]
         keys = [f"quantities.{name}" for name in names] + [place_key("quantities", name) for name in averages]
         totals = np.zeros(len(keys))
-        for at in solution.system.quadrature(region, functions):
+        for at in solution.system.quadrature(region, functions, keys=keys):
             totals += (self._evaluate(solution, keys, at) * at.weights).sum(axis=1)
         values = dict(zip(names, totals.tolist(), strict=False))
         for name, size in zip(averages, totals[len(names) :], strict=True):

@@ -6,6 +6,7 @@ further integrands, so that the engine cuts along their edges too.
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -25,6 +26,7 @@ TARGET, TARGET_SQUARED, TARGET_PLACE = (
 )
 SHARED_PLACE, SHARED_DIFFUSION = "the place of both control and target", "the diffusion there"
 CROSSED_BOUNDS = "problem.control_bounds (low above high)"
+UNCLAIMED, UNCLAIMED_NEUMANN = "the unclaimed boundary", "problem.neumann_where (its place)"
 OVERLAP = "the overlap of actuators"
 
 Formulas = dict[str, Expression]
@@ -42,7 +44,7 @@ def profile_key(*actuators: str) -> str:
 
 
 def place_key(table: str, name: str) -> str:
-    """The key of the formula that is 1 on the place of a material, boundary or quantity, and 0 elsewhere."""
+    """The key of the formula that is 1 on the place of a table, such as a material, and 0 elsewhere."""
     return f"{table}.{name} (its place)"
 
 
@@ -98,6 +100,23 @@ def problem_of(job: Job) -> Problem:
     )
 
 
+def with_own_keys(job: Job, message: str) -> str:
+    """An engine's message about `problem.KEY`, with the materials and boundaries that it may stand for."""
+    if not (
+        match := re.match(
+            r"(?:problem\.)?(diffusion|reaction|source|dirichlet|neumann|transfer|ambient)\b", message
+        )
+    ):
+        return message
+    tables = [f"materials.{name}" for name in job.materials] + [
+        f"boundaries.{name}" for name in job.boundaries
+    ]
+    keys = [f"{table}.{match[1]}" for table in ("problem", *tables)]
+    # The constants of materials and boundaries were checked when the job was read.
+    suspects = [key for key in keys if key in job.expressions and job.expressions[key].constant is None]
+    return " or ".join(suspects[:5]) + message[match.end() :] if suspects else message
+
+
 def region(job: Job, key: str) -> Expression:
     """1 in the region at this key of the job and 0 outside; 1 everywhere if the job lacks the key."""
     return indicator(job.expressions[key]) if key in job.expressions else _ONE
@@ -122,7 +141,11 @@ def control_formulas(job: Job, claims: Mapping[str, Expression], boundary: bool)
         for key, end in zip(BOUNDS, ("low", "high"), strict=True):
             if (bound := job.expression(f"problem.control_bounds.{end}")).constant is None:
                 formulas[key] = _within(place, bound)
-    return {on_boundary(key): formula for key, formula in formulas.items()} if boundary else formulas
+    if not boundary:
+        return formulas
+    if not controlled_boundaries(job):
+        formulas = {key: _beside(formula) for key, formula in formulas.items()}
+    return {on_boundary(key): formula for key, formula in formulas.items()}
 
 
 def controlled_boundaries(job: Job) -> set[str]:
@@ -151,6 +174,9 @@ class _Integrands:
         self.on_part = control_formulas(job, claims, boundary=False)
         self.on_boundary = control_formulas(job, claims, boundary=True)
         self.on_boundary |= {place_key("boundaries", name): claim for name, claim in claims.items()}
+        unclaimed = _branches(claims, dict.fromkeys(claims, 0.0), _ONE)
+        self.on_boundary[UNCLAIMED] = unclaimed
+        self.on_boundary[UNCLAIMED_NEUMANN] = _within(job.expression("problem.neumann_where"), unclaimed)
         self._add_crossed_bounds()
         self._add_actuator_products()
         self._add_target(diffusion)
@@ -176,6 +202,7 @@ class _Integrands:
         taken = overlap = _ZERO
         for name, place in places.items():
             if not job.actuators[name].boundary:
+                self.on_part[place_key("actuators", name)] = place
                 overlap, taken = _choose(_within(place, taken), 1, overlap), _choose(place, 1, taken)
         if job.actuators:
             self.on_part[OVERLAP] = overlap
@@ -190,10 +217,13 @@ class _Integrands:
             table[TARGET_SQUARED] = _within(place, target * target)
         if job.control_kind in ("distributed", "boundary"):
             named = job.control.boundary
-            shared = _within(place, self._claims[named] if named else region(job, "control.inside"))
+            controlled = self._claims[named] if named else region(job, "control.inside")
+            if bool(boundary) != bool(named):
+                place, controlled = (place, _beside(controlled)) if boundary else (_beside(place), controlled)
+            shared = _within(place, controlled)
             self._table(boundary or named)[SHARED_PLACE] = shared
             if bool(boundary) != bool(named):
-                self.on_boundary[SHARED_DIFFUSION] = _within(shared, apply("beside", diffusion))
+                self.on_boundary[SHARED_DIFFUSION] = _within(shared, _beside(diffusion))
 
     def _add_quantities(self) -> None:
         job = self._job
@@ -205,6 +235,8 @@ class _Integrands:
                     self.on_boundary[key] = _within(self._claims[quantity.flux], variable("control"))
             elif quantity.kind not in ("point", "formula"):
                 place = region(job, f"{key}.inside")
+                if quantity.on_boundary:
+                    place = _beside(place)
                 if quantity.boundary:
                     place = _within(self._claims[quantity.boundary], place)
                 table = self._table(quantity.on_boundary)
@@ -257,6 +289,11 @@ def _branches(conditions: Formulas, values: Mapping[str, Operand], default: Expr
     for name, condition in conditions.items():
         result = _choose(condition, values[name], result)
     return result
+
+
+def _beside(formula: Expression) -> Expression:
+    """A formula of the part, for use on the boundary. A region that is flush with the boundary reaches it."""
+    return apply("beside", formula)
 
 
 def _within(place: Expression, value: Operand) -> Expression:

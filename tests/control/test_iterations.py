@@ -48,3 +48,13 @@ def test_sliding_a_boundary_across_a_cell(dimension, cells, shape, correction):
     assert not any(solution.retried for solution in solutions)
     assert max(counts) - min(counts) <= 3
     assert max(counts) <= 12
+
+
+@pytest.mark.parametrize("alpha", [1e-6, 1e-8])
+def test_a_target_that_is_nearly_reached_on_a_square_along_grid_lines(alpha):
+    """Its small misfit asks for a second solve, to a tighter tolerance."""
+    square = {"geometry.box": [[0, 1]] * 2, "geometry.level_set": -1, "geometry.clip_to_box": True}
+    data = {"problem.alpha": alpha, "problem.target": "sin(pi*x)*sin(pi*y)/(2*pi^2)", "mesh.cells": [80, 80]}
+    solution = model_of(2, square, data).solve([])
+    assert solution.quantities["misfit_norm"] < 1e-3 * solution.quantities["state_norm"]
+    assert solution.iterations <= 25

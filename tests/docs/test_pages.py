@@ -37,6 +37,7 @@ def assert_shows(shown, printed):
         ("docs/tutorial.md", True),
         ("docs/python-api.md", True),
         ("docs/job-reference.md", False),
+        ("docs/thermal.md", True),
     ],
 )
 def test_a_page_runs(page, has_figures, execute, tmp_path, monkeypatch, capsys):
@@ -81,7 +82,15 @@ def test_the_stated_limits_are_the_real_ones():
     table = (ROOT / "docs" / "job-reference.md").read_text("utf-8").partition("## Limits")[2]
     stated = [int(number.replace(",", "")) for number in re.findall(r"\| ([\d,]+)(?: MiB)? \|", table)]
     sizes = [limits.JOB_FILE_BYTES / 2**20, limits.DATA_FILE_BYTES / 2**20]
-    names = [limits.PARAMETERS, limits.DEFINITIONS, limits.QUANTITIES, limits.OUTLINES]
+    names = [
+        limits.PARAMETERS,
+        limits.DEFINITIONS,
+        limits.QUANTITIES,
+        limits.MATERIALS,
+        limits.BOUNDARIES,
+        limits.ACTUATORS,
+        limits.OUTLINES,
+    ]
     assert stated == [*sizes, *names, limits.POINTS, limits.SAMPLES]
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from parqmc.cli.assignments import AtOption, read_assignments, read_omega
-from parqmc.cli.options import JobArgument, JsonOption, SetOption
+from parqmc.cli.options import JobArgument, JsonOption, LevelOption, SetOption, check_level
 from parqmc.cli.output import log, print_json, warn
 from parqmc.cli.study.output import check_plot_name
 from parqmc.errors import InputError
@@ -33,7 +33,7 @@ def _option(*names: str, metavar: str, help: str) -> Any:
 def command(
     job_file: JobArgument,
     at: AtOption = None,
-    level: Annotated[int, _option(metavar="L", help="Halve the job's mesh size this many times.")] = 0,
+    level: LevelOption = 0,
     overrides: SetOption = None,
     design: Annotated[
         Path | None, _option(metavar="DIR", help="Apply the control that the design in this folder chose.")
@@ -62,7 +62,7 @@ def command(
     job = load_job(job_file, overrides)
     omega, planes = read_omega(job, at), _read_planes(job, slices, plot)
     _check_file_names(plot, vtk)
-    _check_level(job, level)
+    check_level(job, level)
     chosen, warnings = (None, []) if design is None else load_design(design, job)
     with announcing_compilation(Progress().compiling):
         model = ControlModel(job)
@@ -121,15 +121,6 @@ def _check_file_names(plot: Path | None, vtk: Path | None) -> None:
         from parqmc.report.export.vtk import vtk_format
 
         vtk_format(vtk)
-
-
-def _check_level(job: Job, level: int) -> None:
-    from parqmc.job.limits import LEVELS
-    from parqmc.job.memory import available_bytes, check_mesh_fits
-
-    if not 0 <= level < LEVELS:
-        raise InputError(f"--level {level} is not a level. Give 0, the job's mesh, up to {LEVELS - 1}.")
-    check_mesh_fits(job, available_bytes(), level)
 
 
 def _outside_supports(job: Job, omega: np.ndarray) -> list[str]:

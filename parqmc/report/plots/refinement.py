@@ -1,5 +1,6 @@
-"""The plots of the convergence and preconditioner studies."""
+"""The plots of the convergence, preconditioner and alpha studies."""
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ from parqmc.report.plots.style import (
     reference_slope,
     styled,
 )
+from parqmc.studies.alpha import AlphaStudy
 from parqmc.studies.convergence import KINDS, Convergence
 from parqmc.studies.preconditioners import PRECONDITIONERS, PreconditionerRun
 
@@ -67,6 +69,41 @@ def preconditioners_figure(trials: Sequence[PreconditionerRun], title: str) -> F
     for axes, heading in zip(panels, headings, strict=True):
         _finish(axes, heading, "unknowns")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return figure
+
+
+@styled()
+def alpha_figure(study: AlphaStudy, title: str) -> Figure:
+    """Misfit against effort, with each point's alpha beside it, and both against alpha."""
+    figure = new_figure(10.5, 3.8)
+    figure.suptitle(f"{as_label(title)}: what the control achieves, and at what effort")
+    tradeoff, *by_alpha = figure.subplots(1, 3, width_ratios=(3, 2, 2))
+    misfits, efforts = (
+        [row.quantities[name] for row in study.rows] for name in ("misfit_norm", "control_norm")
+    )
+    tradeoff.plot(efforts, misfits, color=COLORS[0], marker="o")
+    tradeoff.set(title="Misfit against effort", xlabel="control_norm", ylabel="misfit_norm")
+    tradeoff.update_datalim([(0, 0)])
+    tradeoff.margins(0.12)
+    tradeoff.grid(True)
+    last = (math.inf, math.inf)
+    for row, effort, misfit in zip(study.rows, efforts, misfits, strict=True):
+        place = (effort / (max(efforts) or 1), misfit / (max(misfits) or 1))
+        if abs(place[0] - last[0]) > 0.16 or abs(place[1] - last[1]) > 0.08:  # or the labels would overlap
+            tradeoff.annotate(
+                f"α = {row.alpha:g}", (effort, misfit), (4, 5), textcoords="offset points", color=MUTED
+            )
+            last = place
+    positive = [index for index, row in enumerate(study.rows) if row.alpha > 0]
+    for series, (axes, values) in enumerate(zip(by_alpha, (misfits, efforts), strict=True)):
+        _draw(
+            axes,
+            series,
+            [study.rows[index].alpha for index in positive],
+            [values[index] for index in positive],
+            "",
+        )
+        _finish(axes, ("misfit_norm", "control_norm")[series], "alpha")
     return figure
 
 

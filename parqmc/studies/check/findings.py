@@ -66,7 +66,7 @@ def check_job(job: Job) -> Findings:
     findings.mesh = model.meshes.describe(
         Levels(job.sampling_settings(), model, rank_memory([MemoryLimits.here()])).initial_count()[0]
     )
-    findings.warnings += model.boundary_warnings(job.medians)
+    findings.warnings += model.statement_warnings(job.medians)
     _solve_trials(model, tried, sides, findings)
     _search_trials(model, tried, findings)
     if not findings.failures:
