@@ -18,6 +18,7 @@ _ALL = (
     "multilevel",
     "coverage",
     "remeshing",
+    "design",
     "master",
     "memory",
     "readers",

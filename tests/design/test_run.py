@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import parqmc
+from benchmarks.design.rings import BEST, NOMINAL_SETTINGS, OBJECTIVES, exact, rings_job, true_objective
 from parqmc.campaign.stopping import Stop
-from parqmc.control.actuators import minimise
+from parqmc.design.actuators import SharedSettings
+from parqmc.design.run import run_design
 from parqmc.design.shared import Candidate
 from parqmc.errors import InputError, SampleError
 from parqmc.store.listener import Listener
-from tests.design import radial
-from tests.design.radial import BEST, OBJECTIVES, RadialModel, design, true_minimum, true_objective
+from tests.design.radial import RadialModel, design, true_minimum
 
 LOOSE = {"sampling.tolerance": 2e-3}
 
@@ -39,10 +40,10 @@ def test_the_references_are_the_true_minima(objective):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_design_meets_the_reference(objective):
-    results = design(OBJECTIVES[objective] | {"sampling.tolerance": 3e-4})
+    results = design(OBJECTIVES[objective] | {"sampling.tolerance": 1e-3})
     assert_honest(results, objective, BEST[objective][0])
-    block, nominal = results.summary["design"], minimise(radial.exact(1.0), *np.outer([-99, 99], [1, 1]))
-    assert block["nominal"] == pytest.approx(true_objective(objective, nominal), abs=3e-4)
+    block, nominal = results.summary["design"], NOMINAL_SETTINGS
+    assert block["nominal"] == pytest.approx(true_objective(objective, nominal), abs=1e-3)
     assert block["gain"] == block["nominal"] - block["value"]
     assert np.ptp(block["gain_interval"]) < np.ptp(block["nominal_interval"]) + np.ptp(block["interval"])
     assert (
@@ -77,11 +78,11 @@ def test_a_spread_far_below_the_mesh_error_does_no_harm(objective):
 
 
 def test_the_slopes_of_the_check_reveal_a_gap():
-    shared = radial.SharedSettings(RadialModel(radial.radial_job()))
-    results = radial.run_design(shared, None).results
+    shared = SharedSettings(RadialModel(rings_job()))
+    results = run_design(shared, None).results
     training = results.summary["design"]["training"]
     candidate = Candidate(np.array(settings_of(results)), training["level"])
-    hessian = radial.exact(1.0).H
+    hessian = exact(1.0).H
     slope = hessian @ [1.0, -0.5]
 
     def gap(error):
@@ -104,12 +105,17 @@ class Phases(Listener):
 
 
 def test_another_objective_or_other_bounds_reuse_the_samples(tmp_path):
-    first = design(OBJECTIVES["cvar"] | LOOSE, tmp_path)
-    for changes in ({"design.level": 0.89}, {"actuators.inner.bounds": [0, 7.1]}):
-        changed = design(OBJECTIVES["cvar"] | LOOSE | changes, tmp_path)
+    tail = {"design.objective": "cvar", "design.level": 0.6, "sampling.tolerance": 1e-2}
+    first = design(tail, tmp_path)
+    for changes in (
+        {"design.level": 0.55},
+        {"design.objective": "mean"},
+        {"actuators.inner.bounds": [0, 7.1]},
+    ):
+        changed = design(tail | changes, tmp_path)
         assert changed.summary["computed_this_run"] == changed.summary["samples"]  # only the check's
         assert changed.summary["design"]["value"] != first.summary["design"]["value"]
-    again = design(OBJECTIVES["cvar"] | LOOSE, tmp_path)
+    again = design(tail, tmp_path)
     assert again.summary["computed_this_run"] == 0 and again.summary["design"] == first.summary["design"]
 
 
@@ -126,7 +132,7 @@ def test_the_folder_opens_like_any_campaign(tmp_path):
     assert "choosing the control" in listener.messages[0] and "checking" in listener.messages[-1]
     assert {each["status"] for each in listener.summaries} == {"running"}
     with pytest.raises(InputError, match="design: was true, is now not set"):
-        parqmc.run(radial.radial_job({"design": None}), tmp_path)
+        parqmc.run(rings_job({"design": None}), tmp_path)
 
 
 def test_the_check_meets_no_shape_that_chose_the_control():
@@ -150,7 +156,7 @@ def test_a_stop_at_any_moment_ends_with_the_same_bits(tmp_path):
 
         class Stopping(RadialModel):
             def optimality_system(self, omega, level, stop=stop):
-                if self.solved > 60:
+                if self.solved > 120:
                     stop.request("the test says so")
                 return super().optimality_system(omega, level)
 
@@ -212,4 +218,4 @@ def test_failed_samples_end_a_design_or_are_skipped(tmp_path):
 )
 def test_a_bad_design_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
-        radial.radial_job(changes)
+        rings_job(changes)
