@@ -54,9 +54,9 @@ def report(tolerances: Sequence[float] = (1e-3, 1e-4), changes: Mapping[str, Any
             rows.append([name, f"{tolerance:.0e}", ", ".join(sorted(statuses)), *figures])
     header = ["Design", "Tolerance", "Status", "Plain, s", "Design, s", "Design / plain", "Monte Carlo, s"]
     return (
-        f"{table(header, rows)}\n\nCPU seconds on one rank, as the mean of {_SEEDS} seeds, with the tolerance on "
-        "every quantity. Monte Carlo's time is not run but worked out, and is only that of one mean cost: "
-        "from the measured variance, mesh error and time of a sample, on its best level."
+        f"{table(header, rows)}\n\nCPU seconds on one rank, as the mean of {_SEEDS} seeds, with the "
+        "tolerance on every quantity. Monte Carlo's time is for one mean cost only. It is not run, but "
+        "worked out from the measured variance, mesh error and time of a sample, on its best level."
     )
 
 

@@ -1,4 +1,4 @@
-"""Designs with known answers: a disc whose radius is uniform on [0.8, 1.2], with α = 0.01 and the target 1."""
+"""Designs with known answers: a disc of radius uniform on [0.8, 1.2], with α = 0.01 and the target 1."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache

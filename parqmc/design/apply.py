@@ -57,7 +57,9 @@ def solve_under(
             assert design.settings is not None
             return sample.apply(np.array([design.settings[name] for name in model.job.actuators]))
         space, system = design.field.space(), sample.system
-        points = system.node_points[:, system.nodes]
+        embedding = system.embedding()
+        nodes = np.unique(embedding.indices)
+        points = getattr(system, "node_points", system.mesh.points)[:, nodes]
         nearest = np.clip(points, space.mesh.box[:, :1], space.mesh.box[:, 1:])
         # The cells along the part's boundary may overhang the design's box, if this job has another.
         if abs(points - nearest).max() > 2 * system.mesh.sizes.max():
@@ -65,7 +67,7 @@ def solve_under(
                 "This shape reaches beyond the box of the design's field. Design again with a larger "
                 "geometry.box."
             )
-        return sample.apply(space.evaluate(design.field.values, nearest), clip=True)
+        return sample.apply(embedding[:, nodes] @ space.evaluate(design.field.values, nearest), clip=True)
 
 
 def _control_of(job: Job) -> str:

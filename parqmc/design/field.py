@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from parqmc.design.campaigns import Campaigns, FixedShapes, fingerprint
 from parqmc.design.journal import Arrays, Journal
@@ -18,7 +19,7 @@ from parqmc.design.optimiser import Control, Shapes, Slope
 from parqmc.design.risk import Anchor, Costs, Mean
 from parqmc.design.shared import Candidate, Comparison, SharedControl
 from parqmc.errors import InputError
-from parqmc.fem.system import Region
+from parqmc.fem.system import CutSystem, Region
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.job.job import SamplingJob
@@ -27,7 +28,6 @@ from parqmc.linalg.sparse import to_scipy
 from parqmc.mesh.lagrange import LagrangeSpace
 from parqmc.model.control_model import ControlModel
 from parqmc.model.control_spaces import FieldSpace
-from parqmc.model.statement import CutSystem
 from parqmc.sampling.model import Sample
 from parqmc.store.results import Results
 
@@ -67,8 +67,8 @@ class _Step(FixedShapes):
             sample = shared.model.optimality_system(omega, level)
             assert isinstance(sample.space, FieldSpace)
             system, target, mass = sample.system, sample.observation, sample.space.mass
-            nodes = shared.nodes(system, level)
-            control = self.control[nodes]
+            embedding = shared.embedding(system, level)
+            control = embedding @ self.control
             heating = times(system.pencil, mass, control)
             state = sample.solve((system.d + heating)[None])[0]
             misfit = times(system.pencil, target.mass, state) - target.load
@@ -77,10 +77,10 @@ class _Step(FixedShapes):
             ) / 2
             weight = 1.0 if self.anchor is None else shared.risk.weights(np.array([cost]), self.anchor)[0]
             if weight:
-                sums[2] = np.bincount(nodes, weight * to_scipy(system.pencil, mass).diagonal(), sums.shape[1])
+                sums[2] = weight * _diagonal(to_scipy(system.pencil, mass), embedding, shared.order)
             if weight and self.anchor is not None:
                 gradient = alpha * heating + times(system.pencil, mass, sample.solve(misfit[None])[0])
-                sums[1] = np.bincount(nodes, weight * gradient, sums.shape[1])
+                sums[1] = weight * gradient @ embedding
         return Sample(np.array([cost]), system.dofs, fields=sums)
 
 
@@ -184,13 +184,16 @@ class SharedField(SharedControl):
             self._spaces[level] = LagrangeSpace(self.model.mesh(level), self.order)
         return self._spaces[level]
 
-    def nodes(self, system: CutSystem, level: int) -> NDArray[np.intp]:
-        """The node of `space(level)` at which each of the system's unknowns lies."""
+    def embedding(self, system: CutSystem, level: int) -> csr_array:
+        """(unknowns, nodes): takes a field's values on `space(level)` to its coefficients in the system."""
+        matrix = system.embedding()
         if self.order == 1:
-            return system.nodes
+            return matrix
         if level not in self._numbers:
-            self._numbers[level] = _nearest(self.space(level).points, system.node_points)
-        return self._numbers[level][system.nodes]
+            self._numbers[level] = _nearest(
+                self.space(level).points, getattr(system, "node_points", system.mesh.points)
+            )
+        return csr_array((matrix.data, self._numbers[level][matrix.indices], matrix.indptr), matrix.shape)
 
     def bounds(self, level: int) -> NDArray[np.float64]:
         """(2, nodes)"""
@@ -219,8 +222,8 @@ class SharedField(SharedControl):
         chosen, nominal = self.carry(candidate, level), self.nominal(level)
         with self.model.naming(omega):
             sample = self.model.optimality_system(omega, level)
-            nodes = self.nodes(sample.system, level)
-            solutions = [sample.apply(field[nodes], clip=True) for field in (chosen, nominal)]
+            embedding = self.embedding(sample.system, level)
+            solutions = [sample.apply(embedding @ field, clip=True) for field in (chosen, nominal)]
             solutions.append(sample.optimise())
             costs = np.array([solution.quantities["cost"] for solution in solutions])
             return Comparison(self.model.as_sample(solutions[0], level, fields), costs, np.empty(0))
@@ -282,8 +285,10 @@ class SharedField(SharedControl):
             sample = self.model.optimality_system(medians, level)
             control = sample.optimise().optimum.control
             boundary = list(sample.system.quadrature(Region.BOUNDARY, control[None]))
-        values = np.full(points.shape[1], np.nan)
-        values[self.nodes(sample.system, level)] = control
+        if self.order == 1:
+            values = sample.system.at_vertices(control[None])[0]
+        else:
+            values = sample.system.at_points(points, control[None])[0]
         if self.job.expression("geometry.level_set").variables & set(self.job.parameter_names):
             values[self._at("geometry.level_set", points) > 0] = np.nan
         if (outside := np.isnan(values)).any():
@@ -298,6 +303,13 @@ class SharedField(SharedControl):
         if formula.constant is not None:
             return np.full(points.shape[1], formula.constant)
         return Program([formula], self.job.parameter_names, AXES[: len(points)])(points, self.job.medians)[0]
+
+
+def _diagonal(mass: csr_array, embedding: csr_array, order: int) -> Control:
+    """Of the mass matrix in the field's own nodes."""
+    if order == 1:  # each unknown belongs to one node
+        return mass.diagonal() @ embedding
+    return (mass @ embedding).multiply(embedding).sum(axis=0)
 
 
 def _nearest(candidates: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.intp]:

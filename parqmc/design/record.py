@@ -175,6 +175,7 @@ class Record(Listener):
             "seconds": seconds,
             "total_seconds": self._earlier_seconds + seconds,
             "warnings": self._warnings,
+            "mesh": self._shared.model.describe_meshes(max(len(summary["levels"]), 1)),
             "design": describe(self._shared, None) | {"phase": self._phase},
         }
         return cast(Summary, summary)

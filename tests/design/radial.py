@@ -63,6 +63,9 @@ class RadialModel:
     def warnings(self):
         return []
 
+    def describe_meshes(self, levels):
+        return None
+
     def naming(self, omega):
         return nullcontext()
 
