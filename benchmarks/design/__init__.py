@@ -14,7 +14,7 @@ from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
 from parqmc.store.summary import Summary
 
-_FOUR_HEATERS = {
+_FOUR_HEATERS: dict[str, Any] = {
     "actuators": {
         "a": {"inside": "circle(0.4, 0, 0.2)", "bounds": [0, 40]},
         "b": {"inside": "circle(0, 0.45, 0.25)", "bounds": [0, 40]},
@@ -22,7 +22,7 @@ _FOUR_HEATERS = {
         "d": {"inside": "circle(0, -0.35, 0.15)", "bounds": [0, 40]},
     }
 }
-_CASES = {
+_CASES: dict[str, dict[str, Any]] = {
     "four actuators, mean": _FOUR_HEATERS,
     "four actuators, mean-std": _FOUR_HEATERS | OBJECTIVES["mean-std"],
     "four actuators, cvar": _FOUR_HEATERS | OBJECTIVES["cvar"],

@@ -62,10 +62,12 @@ def run_and_kill(
     seen = _campaigns(folder)
     wanted = len(seen) + chance.randint(1, 3)
     with live_run(launcher, job, folder) as run:
-        wait_until(
-            lambda: seen.update(_campaigns(folder)) or len(seen) >= wanted or run.process.poll() is not None,
-            "a new campaign",
-        )
+
+        def far_enough() -> bool:
+            seen.update(_campaigns(folder))
+            return len(seen) >= wanted or run.process.poll() is not None
+
+        wait_until(far_enough, "a new campaign")
         run.wait_for_checkpoints(0)  # finds the ranks
         time.sleep(chance.uniform(0, 0.1))
         killed, status = run.kill(victim), run.wait()

@@ -35,7 +35,7 @@ OBJECTIVES: dict[str, dict[str, Any]] = {
     "cvar": {"design.objective": "cvar", "design.level": 0.9},
     "mean-std": {"design.objective": "mean-std", "design.weight": 2},
 }
-FIELD = {"actuators": None}
+FIELD: dict[str, Any] = {"actuators": None}
 
 # By radial elements of degree 9. tests/design checks the heaters' values against `exact`.
 BEST = {
