@@ -1,6 +1,6 @@
-"""Kill real campaigns at random moments, and see that each still ends with the bits of an unbroken one.
+"""Kill and freeze real campaigns at random moments, and see that each ends with the bits of an unbroken one.
 
-python -m benchmarks.soak [KILLS [SEED]]
+python -m benchmarks.soak [FAULTS [SEED]]
 """
 
 import hashlib
@@ -19,10 +19,13 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import mpirun
+from parqmc.campaign.parallel.scheduler import SHORTEST_PATIENCE
+from parqmc.store.folder import read_summary
 from parqmc.store.reader import open_results
 from parqmc.store.results import Results
 
 VICTIMS = ("launcher", "master", "worker")
+FREEZES = ("worker frozen for good", "worker frozen, then SIGTERM", "worker paused", "master paused")
 
 # Multilevel with field statistics, and always in the midst of a checkpoint or close to one.
 JOB = """
@@ -45,8 +48,15 @@ field_statistics = true
 checkpoint_seconds = 0
 """
 
+# With a tolerance there are many rounds, and workers solve ahead of them.
+_IN_ROUNDS = JOB.replace(
+    "max_levels = 3\npoints = 256", "tolerance = 1e-5\nmax_levels = 3\nmax_samples = 6000"
+)
+
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
 _PATIENCE = 200
+_FINISHED = (0, 3)
+"""The exit statuses of a campaign that has reached its goal, or spent its budget."""
 
 
 def result_bits(results: Results) -> dict[str, str]:
@@ -138,32 +148,69 @@ def run_and_kill(
         run.wait_for_checkpoints(chance.randint(1, checkpoints))
         time.sleep(chance.uniform(0, 0.06))
         killed, status = run.kill(victim), run.wait()
-    if status != 0 and not killed:
+    if status not in _FINISHED and not killed:
         raise RuntimeError(f"The run failed by itself:\n{folder.with_suffix('.log').read_text()}")
-    return status != 0
+    return status not in _FINISHED
 
 
-def soak(kills: int = 100, seed: int = 0) -> str:
+def run_and_freeze(
+    launcher: Sequence[str], job: Path, folder: Path, freeze: str, chance: random.Random, checkpoints: int
+) -> tuple[bool, bool]:
+    """Freeze a rank at a random moment. Returns whether it was still at work, and whether the campaign ended."""
+    with live_run(launcher, job, folder) as run:
+        run.wait_for_checkpoints(chance.randint(2, checkpoints))
+        time.sleep(chance.uniform(0, 0.06))
+        allowed, struck = set(_FINISHED), False
+        with suppress(psutil.NoSuchProcess, KeyError):
+            victim = run.ranks[0 if freeze == "master paused" else 1]
+            victim.suspend()
+            struck = (read_summary(folder) or {"status": "running"})["status"] == "running"
+            if freeze.endswith("paused"):
+                # Some pauses are shorter than the master's patience, and some longer.
+                time.sleep(chance.uniform(0, 1.5 * SHORTEST_PATIENCE))
+                victim.resume()
+            elif freeze.endswith("SIGTERM"):
+                allowed.add(75)
+                run.ranks[0].terminate()
+        status = run.wait()
+    if status not in allowed:
+        raise RuntimeError(
+            f"With a {freeze} the status was {status}:\n{folder.with_suffix('.log').read_text()}"
+        )
+    return struck, status in _FINISHED
+
+
+def soak(faults: int = 100, seed: int = 0) -> str:
     chance, done, campaigns, different = random.Random(seed), Counter[str](), 0, 0
     with tempfile.TemporaryDirectory() as scratch:
-        job = Path(scratch, "job.toml")
-        job.write_text(JOB)
-        expected = _finish(job, Path(scratch, "unbroken"))
-        while done.total() < kills:
-            folder, ranks, campaigns = Path(scratch, str(campaigns)), chance.randint(2, 3), campaigns + 1
-            while done.total() < kills:
-                victim, ranks = chance.choice(VICTIMS), 5 - ranks
-                if not run_and_kill(mpirun(ranks), job, folder, victim, chance, checkpoints=40):
-                    break
-                done[victim] += 1
-            different += _finish(job, folder) != expected or (folder / "damaged").exists()
-    counts = ", ".join(f"{done[victim]} of the {victim}" for victim in VICTIMS)
-    return f"{kills} kills ({counts}) in {campaigns} campaigns; {different} ended with other bits or damage."
+        jobs = [Path(scratch, "fixed.toml"), Path(scratch, "in-rounds.toml")]
+        for job, text in zip(jobs, (JOB, _IN_ROUNDS), strict=True):
+            job.write_text(text)
+        expected = {job: _finish(job, job.with_suffix("")) for job in jobs}
+        while done.total() < faults:
+            job, folder, campaigns = chance.choice(jobs), Path(scratch, str(campaigns)), campaigns + 1
+            ranks, ended = chance.randint(2, 3), False
+            while done.total() < faults and not ended:
+                fault, ranks = chance.choice([*VICTIMS * 3, *FREEZES]), 5 - ranks
+                if fault in VICTIMS:
+                    struck = run_and_kill(mpirun(ranks), job, folder, fault, chance, checkpoints=12)
+                    ended = not struck
+                else:
+                    struck, ended = run_and_freeze(mpirun(ranks), job, folder, fault, chance, checkpoints=12)
+                done[fault] += struck
+            different += _finish(job, folder) != expected[job] or (folder / "damaged").exists()
+            print(f"{done.total()} faults so far, {different} campaigns differ", file=sys.stderr)
+    counts = ", ".join(
+        f"{done[fault]} {fault}{' killed' if fault in VICTIMS else ''}" for fault in (*VICTIMS, *FREEZES)
+    )
+    return (
+        f"{faults} faults ({counts}) in {campaigns} campaigns; {different} ended with other bits or damage."
+    )
 
 
 def _finish(job: Path, folder: Path) -> dict[str, str]:
     with live_run([], job, folder, "--set", "campaign.checkpoint_seconds=30") as run:
-        if run.wait() != 0:
+        if run.wait() not in _FINISHED:
             raise RuntimeError(f"The run failed:\n{folder.with_suffix('.log').read_text()}")
     return result_bits(open_results(folder))
 

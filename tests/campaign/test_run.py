@@ -128,7 +128,9 @@ def test_a_long_campaign_that_is_stopped_early_knows_its_mesh_error():
     changes = {"sampling.points": 2**16, "sampling.mesh_error": True}
     summary = run_toy(None, changes, signalling(signal.SIGUSR1, at=2000)).summary
     assert summary["status"] == "stopped"
-    assert summary["quantities"]["growth"]["mesh_error"] == pytest.approx(0.075, rel=0.1)
+    assert summary["quantities"]["growth"]["mesh_error"] == pytest.approx(
+        1.5 * 0.075, rel=0.1
+    )  # with its safety factor
 
 
 def test_the_time_limit_breaks_out_of_an_endless_sample(tmp_path):
