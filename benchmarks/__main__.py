@@ -20,6 +20,7 @@ _ALL = (
     "remeshing",
     "design",
     "master",
+    "simulation",
     "memory",
     "readers",
 )

@@ -47,7 +47,6 @@ class Recorder:
                 self._published = time.monotonic()
 
     def report_progress(self) -> Summary:
-        self.state.feed_planner()
         summary = summarize(self.state, self._run)
         self.listener.progress(summary)
         self._reported = time.monotonic()

@@ -1,6 +1,7 @@
 """Rank 0's record of a campaign: the samples held, the plan that they feed, and what is not saved yet."""
 
 import bisect
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -199,14 +200,17 @@ class CampaignState:
         if with_fields and self.fields is not None:
             self.fields.add_sample(failure.index, None)
 
-    def feed_planner(self) -> None:
-        """Hand over each level's samples up to its first gap."""
+    def feed_planner(self, most: int = sys.maxsize) -> bool:
+        """Hand over each level's samples up to its first gap, or so many. Returns whether more may be left."""
+        more = False
         for table in self.tables:
             start = self._fed[table.level]
-            stop = self._fed[table.level] = table.first_gap(start)
+            stop = self._fed[table.level] = min(table.first_gap(start), start + most)
+            more |= stop - start == most
             if stop > start:
                 coarse = table.columns["coarse_values"][start:stop] if table.level else None
                 self.planner.add(table.level, table.columns["values"][start:stop], coarse)
+        return more
 
     def take_unsaved(self, header: Header) -> Snapshot:
         """What has come since the last call."""

@@ -22,6 +22,8 @@ NUMBERS_IN_A_BATCH = 2**16
 _LAST_REPLY_SECONDS = 2.0
 """How long a stop waits for the batches under way. Samples that run for a second are given up anyway."""
 
+_SUMMED_AT_ONCE = 2**14
+
 _DEALT_AT_ONCE = 16
 """Between two looks at the replies, which may show that the batches should have another size."""
 
@@ -89,7 +91,8 @@ class Master:
         self._withdraw_overdue()
         self._cancel_if_ending()
         self._recorder.tick()
-        if not active:
+        # Summing up in spare moments leaves little to do at the end of the round, when all ranks wait.
+        if not active and not self._state.feed_planner(_SUMMED_AT_ONCE):
             self._communicator.idle()
 
     def _now(self) -> float:
@@ -99,6 +102,7 @@ class Master:
         batch = self._scheduler.take_own(self._now())
         if batch is None:
             return False
+        self._state.feed_planner()
         self._recorder.tick(away=self._scheduler.seconds(batch.span))
         reply = self._solver.solve(batch, self._listen)
         self._take(reply, self._scheduler.settle(batch.span, reply.span, reply.seconds))

@@ -121,7 +121,7 @@ class Scheduler:
         if self._stale:
             self._rebuild()
         while self._needed and self._idle:
-            yield self._assign(self._idle.pop(), self._take_needed(self._fair_share(now) / 2), now)
+            yield self._assign(self._idle.pop(), self._take_needed(self._portion(self._fair_share(now))), now)
         if self._master_solves:  # it has few workers, and they must last until it is back
             self._short = deque(self._until)
         while self._needed and self._short:
@@ -159,7 +159,7 @@ class Scheduler:
         Returns False if another rank has answered any of them already: sums must not hold a sample twice.
         """
         if settled.size:
-            self._sample_seconds[span.level] = max(seconds / settled.size, 1e-9)
+            self._learn(span.level, max(seconds / settled.size, 1e-9))
         marks = self._marks[span.level][span.start : span.stop]
         if not overdue and marks.tobytes().count(_DEALT) == span.size:
             marks[: settled.size], marks[settled.size :] = _DONE, _FREE
@@ -191,6 +191,12 @@ class Scheduler:
     def postpone(self, seconds: float) -> None:
         """Do not hold this time against the workers: they were waiting for the master."""
         self._since = {rank: since + seconds for rank, since in self._since.items()}
+
+    def _learn(self, level: int, each: float) -> None:
+        """A running mean. It falls at once and rises slowly, since a worker's first sample includes set-up."""
+        known = self._sample_seconds.get(level, math.inf)
+        weight = max(1 / (len(self._queues) + 1), 0.05)
+        self._sample_seconds[level] = each if each < known / 2 else known + weight * (each - known)
 
     def _rebuild(self) -> None:
         """Work out from the plan and the marks what is left to deal."""
@@ -229,9 +235,13 @@ class Scheduler:
         share, sample = self._fair_share(now), self._seconds_each(self._needed[0][1].level)
         # More than two are needed only to outlast one long sample that the master is solving.
         wants_more = depth < 2 or (self._master_solves and depth < _LONGEST_QUEUE and backlog < 1.5 * sample)
-        if not wants_more or backlog + max(sample, self._shortest_batch) / 2 > share:
+        if not wants_more or backlog + sample / 2 > share:
             return None
-        return (share - backlog) / 2
+        return self._portion(share - backlog)
+
+    def _portion(self, seconds: float) -> float:
+        """Half of what a worker has still to do, which leaves room to correct; or all, if that is little."""
+        return seconds if seconds < 1.5 * _MASTER_SECONDS * len(self._queues) else seconds / 2
 
     def _assign(self, rank: int, span: Span, now: float) -> tuple[int, Batch]:
         queue, seconds = self._queues[rank], self.seconds(span)
@@ -257,10 +267,11 @@ class Scheduler:
 
     def _fair_share(self, now: float) -> float:
         """The seconds that each rank would still work if the rest of the round were shared evenly."""
-        rest = self._undealt_seconds() + max(self._until_sum - len(self._until) * now, 0.0)
+        undealt = self._undealt_seconds()
+        rest = undealt + max(self._until_sum - len(self._until) * now, 0.0)
         ranks = max(len(self._idle) + len(self._until) + self._master_solves, 1)
-        # n batches take the master n·c, and each takes rest/n. Shorter ones than √(c·rest) would lose time.
-        balanced = min(math.sqrt(_MASTER_SECONDS * rest), _MASTER_SECONDS * ranks)
+        # n batches take the master n·c, and each takes T/n. Shorter ones than √(c·T) would lose time.
+        balanced = min(math.sqrt(_MASTER_SECONDS * undealt), _MASTER_SECONDS * ranks)
         self._shortest_batch = max(balanced, _SHORTEST_BATCH_SECONDS)
         return rest / ranks
 
