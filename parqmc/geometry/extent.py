@@ -30,9 +30,6 @@ class Coverage(NamedTuple):
     """(balls, dim + 1): centres and radii of balls that cover every shape."""
     thickness: float
     """Of the typical shape: twice its volume over its surface, as for a plate. Zero if it was not seen."""
-    surface: NDArray[np.float64]
-    """(points, dim) near its surface, about `spacing` apart."""
-    spacing: float
 
 
 def bounding_box(level_set: Expression, dimension: int, ranges: Ranges) -> NDArray[np.float64] | None:
@@ -81,8 +78,8 @@ def coverage(
         certain.append(boxes[..., high < 0])
         certain_volume += _volumes(certain[-1]).sum()
         boxes = boxes[..., (low <= 0) & (high >= 0)]
-        volume, areas = _measure(boxes, typical)
-        thickness = 2 * (certain_volume + volume) / areas.sum() if areas.any() else 0.0
+        volume, area = _measure(boxes, typical)
+        thickness = 2 * (certain_volume + volume) / area if area else 0.0
         spacing = float((sides / counts).max() / 2**depth)
         resolved = depth > 1 and spacing < thickness / 2
         if resolved or not 0 < boxes.shape[2] <= _MOST_BOXES[dimension] >> dimension or depth > 30:
@@ -90,7 +87,7 @@ def coverage(
         boxes = _halved(boxes)
     every = np.concatenate([*certain, boxes], axis=2)
     cover = np.column_stack([every.mean(axis=0).T, np.linalg.norm(every[1] - every[0], axis=0) / 2])
-    return Coverage(cover, float(thickness), boxes.mean(axis=0).T[areas > 0], spacing)
+    return Coverage(cover, float(thickness))
 
 
 class _Bounds:
@@ -155,10 +152,8 @@ def _volumes(boxes: Boxes) -> NDArray[np.float64]:
     return np.prod(boxes[1] - boxes[0], axis=0)
 
 
-def _measure(
-    boxes: Boxes, level_set: Callable[[np.ndarray], np.ndarray]
-) -> tuple[float, NDArray[np.float64]]:
-    """The shape's volume in these boxes, and its surface in each, from the signs at the corners."""
+def _measure(boxes: Boxes, level_set: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+    """The shape's volume and surface in these boxes, from the signs at the corners."""
     dimension, count = boxes.shape[1:]
     inside = (level_set(np.concatenate(list(_corners(boxes)), axis=1)) < 0).reshape(*[2] * dimension, count)
     # The share of a box's edges along an axis that cross the surface gives its projection along that axis.
@@ -167,4 +162,4 @@ def _measure(
     ]
     volumes = _volumes(boxes)
     areas = volumes * np.linalg.norm(crossed / (boxes[1] - boxes[0]), axis=0)
-    return float(inside.reshape(2**dimension, count).mean(axis=0) @ volumes), areas
+    return float(inside.reshape(2**dimension, count).mean(axis=0) @ volumes), float(areas.sum())

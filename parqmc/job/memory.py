@@ -57,6 +57,12 @@ def _extra_vectors(job: Job) -> int:
     return 0 if statement.controlled_everywhere and statement.observed_everywhere else _GMRES_VECTORS
 
 
+def most_cells(job: Job, available: int | None = None) -> float:
+    """How many cells of the job's meshes fit in so many bytes, by default in all that are free."""
+    free = (available_bytes() if available is None else available) - INTERPRETER_BYTES
+    return min(max(free, 0) / cell_bytes(job), _MOST_CELLS)
+
+
 def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
     """Raise InputError, with a size that would do, if one rank cannot hold the job's mesh on this level."""
     if job.mesh.kind == "graded":  # its size is known only while it is built, which stops in time
@@ -66,7 +72,7 @@ def check_mesh_fits(job: Job, available: int, level: int = 0) -> None:
         key = f"{job.path}: {key}"
     sides = [high - low for low, high in job.geometry.box]
     fixed, each = INTERPRETER_BYTES, cell_bytes(job)
-    room = min(max(available - fixed, 0) / each, _MOST_CELLS)
+    room = most_cells(job, available)
     cells = job.mesh.cell_count(job.geometry.box, level)
     if cells <= room:
         return

@@ -11,6 +11,7 @@ a cell is too wide if
 `chance` is the probability that the spot comes as near as L, for it moves from one shape to the next.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -92,6 +93,10 @@ class Grading:
         volume = np.prod(np.ptp(self.box, axis=1) / self.roots)
         return float((volume / 2.0**generation) ** (1 / len(self.box)))
 
+    def generation_for(self, width: float) -> int:
+        """The first whose cells are no wider."""
+        return max(math.ceil(len(self.box) * math.log2(self.width(0) / width) - 1e-9), 0)
+
     def mesh(self, generation: int, order: int, most_cells: float = np.inf) -> Mesh:
         """The mesh whose bulk has this generation. Raises InputError rather than exceed `most_cells`."""
         tree, bulk = Bisection(self.box, self.roots), self.width(generation)
@@ -117,7 +122,10 @@ class Grading:
             first_child = tree.split(marked)[cells]
             askers, cells = np.tile(askers, 2), np.concatenate([first_child, first_child + 1])
             if len(tree.cells) > most_cells:
-                raise InputError(f"the graded mesh needs more than {most_cells:.3g} cells")
+                raise InputError(
+                    f"The graded mesh would need more than the {most_cells:.3g} cells that fit in memory. "
+                    "Use a lower level or order, leave out the smallest features, or give a larger mesh.size."
+                )
         return tree.finished()
 
     def _reach(self, width: float, bulk: float, order: int) -> NDArray[np.float64]:
@@ -128,10 +136,9 @@ class Grading:
         with np.errstate(divide="ignore", over="ignore"):
             if_certain = excess ** (1 / decay)
             by_chance = (excess * (length / spots.sweeps) ** 2) ** (1 / np.maximum(decay - 2, 0.5))
-        farthest, nearest = (
-            length * np.minimum(if_certain, by_chance),
-            np.maximum(spots.scales, _NEAREST * width),
-        )
+        farthest = length * np.minimum(if_certain, by_chance)
+        # With λ < 0 the energy sits at the spot itself, and all of it is missed by a cell that is too wide.
+        nearest = np.maximum(spots.scales, _NEAREST * width * (spots.exponents >= 0))
         distance = np.maximum(np.minimum(farthest, length) - nearest, 0)  # beyond D, the bulk takes over
         return np.where((farthest >= nearest) | (width > spots.widest), distance + spots.radii, -np.inf)
 
@@ -146,6 +153,11 @@ def _first_pairs(tree: Bisection, places: Spots, reach: NDArray[np.float64]) -> 
         found.append((askers[near] + start, cells[near]))
     askers, cells = map(np.concatenate, zip(*found, strict=True))
     return askers, cells
+
+
+def _allowed(reach: NDArray[np.float64], radii: NDArray[np.float64]) -> NDArray[np.float64]:
+    """How far off a cell's centre may be: most of the cell counts, and all of it if it may hold the spot."""
+    return np.where(reach >= 0, np.maximum(reach + radii / 2, radii), -1.0)
 
 
 def _within_reach(
@@ -164,4 +176,4 @@ def _within_reach(
             np.einsum("nd,nd->n", spans, spans), 1e-300
         )
         offsets -= np.clip(along, -1, 1)[:, None] * spans
-    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets)) <= reach[askers] + radii[rows]
+    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets)) <= _allowed(reach[askers], radii[rows])

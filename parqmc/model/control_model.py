@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ class ControlModel:
         if self._meshes is None:
             graded = self.job.mesh.kind == "graded"
             self._meshes = (
-                choose_meshes(self.job, partial(ControlModel, self.job))
+                choose_meshes(self.job, lambda meshes: ControlModel(self.job, meshes).solve)
                 if graded
                 else UniformMeshes(self.job)
             )

@@ -90,5 +90,5 @@ def test_an_edge_is_refined_along_its_length():
 
 
 def test_a_mesh_that_grows_too_large_is_given_up():
-    with pytest.raises(InputError, match="more than 1e"):
+    with pytest.raises(InputError, match="more than the 1e"):
         graded(3).mesh(40, order=1, most_cells=1e4)

@@ -1,33 +1,38 @@
 """The graded meshes of a job's levels, and the choice of the first by pilot solves."""
 
-import dataclasses
-import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from parqmc.errors import InputError, SampleError
-from parqmc.fem.footprint import INTERPRETER_BYTES
+from parqmc.errors import SampleError
 from parqmc.job.job import Job
-from parqmc.job.memory import available_bytes, cell_bytes
+from parqmc.job.memory import most_cells
 from parqmc.mesh.grading import Grading, Spots
 from parqmc.mesh.mesh import Mesh
-from parqmc.model.graded.spots import find_grading, pilot_omegas
+from parqmc.model.graded.spots import find_grading, pilot_omegas, probes
+from parqmc.model.graded.strengths import with_strengths
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
+from parqmc.model.solution import SolvedSample
 from parqmc.sampling.estimates.tolerances import find_targets
-from parqmc.sampling.model import Model
+
+Solver = Callable[[np.ndarray, int], SolvedSample]
+"""Takes ω and a level."""
 
 # By dimension and order: how often the bulk's cells are bisected from one level to the next. The error of a
 # smooth problem then falls by 4 to 16.
 _STEP = {(2, 1): 2, (2, 2): 2, (2, 3): 1, (3, 1): 3, (3, 2): 2, (3, 3): 1}
 # By order: no level has wider cells in the bulk than this share of the length over which the solution varies.
-_WIDEST = {1: 0.35, 2: 0.8, 3: 1.1}
+_WIDEST = {1: 0.6, 2: 0.8, 3: 1.1}
 # Level 0 is the first mesh whose results change by no more than so many tolerances on the next.
 _FIRST_CHANGE = 8.0
 _PILOTS = 2
+# The pilot that weighs the spots needs only a rough mesh.
+_PILOT_WEIGHT = 0.1
 # Level 0 takes the most samples, so it stays below so many nodes whatever the tolerance.
 _MOST_FIRST_NODES = 12_000
 _LEVELS_COUNTED = 3
@@ -55,15 +60,8 @@ class GradedMeshes(Meshes):
     def __getitem__(self, level: int) -> Mesh:
         generation = self.first + level * self.step
         if generation not in self._built:
-            room = (available_bytes() - INTERPRETER_BYTES) / cell_bytes(self.job)
-            try:
-                self._built[generation] = self.grading.mesh(generation, self.job.discretization.order, room)
-            except InputError as error:
-                cure = "Leave out the smallest features, lower discretization.order or raise mesh.size"
-                raise InputError(
-                    f"level {level}: {error}, which is all that fits in memory. "
-                    f"{'Use a lower level' if level > 1 else cure}."
-                ) from None
+            order = self.job.discretization.order
+            self._built[generation] = self.grading.mesh(generation, order, most_cells(self.job))
         return self._built[generation]
 
     def from_level(self, level: int) -> "GradedMeshes":
@@ -105,28 +103,36 @@ def stored_meshes(job: Job, setup: Setup) -> Meshes:
     return GradedMeshes(job, grading, *map(int, setup["generations"]))
 
 
-def choose_meshes(job: Job, model_on: Callable[[Meshes], Model]) -> GradedMeshes:
-    """The job's graded meshes. `model_on` gives its model on other meshes, for the pilot solves."""
+def choose_meshes(job: Job, solver_on: Callable[[Meshes], Solver]) -> GradedMeshes:
+    """The job's graded meshes. `solver_on` solves the job on other meshes, for the pilots."""
     grading, order = find_grading(job), job.discretization.order
-    widest = job.mesh.size or _WIDEST[order] * grading.length
-    first = next(depth for depth in itertools.count() if grading.width(depth) <= widest * (1 + 1e-9))
+    first, step = grading.generation_for(_WIDEST[order] * grading.length), _STEP[job.dimension, order]
+    spots = grading.spots
+    if len(spots.centres):
+        sparing = replace(grading, spots=spots._replace(weights=_PILOT_WEIGHT * spots.weights))
+        with suppress(SampleError):  # the medians need not be one of the samples
+            spots = with_strengths(
+                grading, solver_on(GradedMeshes(job, sparing, first, step))(job.medians, 0)
+            )
+    grading = replace(grading, spots=Spots.joined([spots, probes(job, grading.length)]))
     if job.mesh.size:
-        return GradedMeshes(job, grading, first, job.dimension)
-    meshes = GradedMeshes(job, grading, first, _STEP[job.dimension, order])
-    return meshes.from_level(_first_accurate_level(job, meshes, model_on(meshes)))
+        return GradedMeshes(job, grading, grading.generation_for(job.mesh.size), job.dimension)
+    meshes = GradedMeshes(job, grading, first, step)
+    return meshes.from_level(_first_accurate_level(job, meshes, solver_on(meshes)))
 
 
-def _first_accurate_level(job: Job, meshes: GradedMeshes, model: Model) -> int:
+def _first_accurate_level(job: Job, meshes: GradedMeshes, solve: Solver) -> int:
     """Coarser levels than this would add more noise to a multilevel sum than their samples save."""
     omegas = pilot_omegas(job, _PILOTS)
     nodes_per_cell = job.discretization.order**job.dimension / math.factorial(job.dimension)
     # A single level has no finer ones to correct it.
     allowed = _FIRST_CHANGE if job.sampling.multilevel else 0.5
     level, coarse = 0, None
-    while len(meshes[level + 1].cells) * nodes_per_cell <= _MOST_FIRST_NODES * _FIRST_CHANGE / allowed:
+    most = _MOST_FIRST_NODES * _FIRST_CHANGE / allowed / nodes_per_cell
+    while len(meshes[level].cells) < most / 2 and len(meshes[level + 1].cells) <= most:
         try:
-            coarse = _values(model, omegas, level) if coarse is None else coarse
-            fine = _values(model, omegas, level + 1)
+            coarse = _values(solve, omegas, level) if coarse is None else coarse
+            fine = _values(solve, omegas, level + 1)
         except SampleError:  # the campaign will meet it too, and report it with its ω
             break
         if np.all(np.abs(fine - coarse).mean(axis=0) <= allowed * _tolerances(job, fine)):
@@ -135,12 +141,12 @@ def _first_accurate_level(job: Job, meshes: GradedMeshes, model: Model) -> int:
     return level
 
 
-def _values(model: Model, omegas: np.ndarray, level: int) -> np.ndarray:
-    return np.array([model.evaluate(omega, level).values for omega in omegas])
+def _values(solve: Solver, omegas: np.ndarray, level: int) -> np.ndarray:
+    return np.array([list(solve(omega, level).quantities.values()) for omega in omegas])
 
 
 def _tolerances(job: Job, values: np.ndarray) -> np.ndarray:
     """Of each quantity, by pilot values (pilots, quantities). A job that counts points gets the default."""
-    settings = dataclasses.replace(job.sampling_settings(), points=None, shifts=2, max_samples=2)
+    settings = replace(job.sampling_settings(), points=None, shifts=2, max_samples=2)
     figures = zip(find_targets(settings, job.quantity_names), values.mean(0), values.var(0), strict=True)
     return np.array([math.inf if each is None else each.tolerance(mean, var) for each, mean, var in figures])
