@@ -27,6 +27,8 @@ _NEAREST = 0.5
 # Of the box's extent or its distance from the origin: narrower cells would be lost in rounding.
 _NARROWEST = 1e-7
 _MOST_ROOTS = 4096
+# By order: the widest cells that are of use in the bulk, over its length.
+_WIDEST = {1: 0.6, 2: 0.8, 3: 1.1}
 
 
 class Spots(NamedTuple):
@@ -46,7 +48,7 @@ class Spots(NamedTuple):
     sweeps: NDArray[np.float64]
     """The width of the region that the spot moves about in: its chance is (L / this)², or 1."""
     widest: NDArray[np.float64]
-    """No cell at the spot may be wider, whatever the bulk's are; may be infinite."""
+    """No cell at the spot may be wider, even on the coarsest mesh; may be infinite."""
 
     @classmethod
     def at(cls, centres: NDArray[np.float64], **columns: NDArray[np.float64] | float) -> "Spots":
@@ -97,6 +99,10 @@ class Grading:
         """The first whose cells are no wider."""
         return max(math.ceil(len(self.box) * math.log2(self.width(0) / width) - 1e-9), 0)
 
+    def coarsest(self, order: int) -> int:
+        """The first generation on which elements of this order can follow the solution in the bulk."""
+        return self.generation_for(_WIDEST[order] * self.length)
+
     def mesh(self, generation: int, order: int, most_cells: float = np.inf) -> Mesh:
         """The mesh whose bulk has this generation. Raises InputError rather than exceed `most_cells`."""
         tree, bulk = Bisection(self.box, self.roots), self.width(generation)
@@ -140,7 +146,9 @@ class Grading:
         # With λ < 0 the energy sits at the spot itself, and all of it is missed by a cell that is too wide.
         nearest = np.maximum(spots.scales, _NEAREST * width * (spots.exponents >= 0))
         distance = np.maximum(np.minimum(farthest, length) - nearest, 0)  # beyond D, the bulk takes over
-        return np.where((farthest >= nearest) | (width > spots.widest), distance + spots.radii, -np.inf)
+        # Limits shrink with the bulk's cells. An error that stayed put from level to level would go unseen.
+        widest = spots.widest * min(bulk / self.width(self.coarsest(order)), 1.0)
+        return np.where((farthest >= nearest) | (width > widest), distance + spots.radii, -np.inf)
 
 
 def _first_pairs(tree: Bisection, places: Spots, reach: NDArray[np.float64]) -> tuple[np.ndarray, np.ndarray]:

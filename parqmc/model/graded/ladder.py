@@ -26,8 +26,6 @@ Solver = Callable[[np.ndarray, int], SolvedSample]
 # By dimension and order: how often the bulk's cells are bisected from one level to the next. The error of a
 # smooth problem then falls by 4 to 16.
 _STEP = {(2, 1): 2, (2, 2): 2, (2, 3): 1, (3, 1): 3, (3, 2): 2, (3, 3): 1}
-# By order: no level has wider cells in the bulk than this share of the length over which the solution varies.
-_WIDEST = {1: 0.6, 2: 0.8, 3: 1.1}
 # Level 0 is the first mesh whose results change by no more than so many tolerances on the next.
 _FIRST_CHANGE = 8.0
 _PILOTS = 2
@@ -106,7 +104,7 @@ def stored_meshes(job: Job, setup: Setup) -> Meshes:
 def choose_meshes(job: Job, solver_on: Callable[[Meshes], Solver]) -> GradedMeshes:
     """The job's graded meshes. `solver_on` solves the job on other meshes, for the pilots."""
     grading, order = find_grading(job), job.discretization.order
-    first, step = grading.generation_for(_WIDEST[order] * grading.length), _STEP[job.dimension, order]
+    first, step = grading.coarsest(order), _STEP[job.dimension, order]
     spots = grading.spots
     if len(spots.centres):
         sparing = replace(grading, spots=spots._replace(weights=_PILOT_WEIGHT * spots.weights))

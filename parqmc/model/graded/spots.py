@@ -24,8 +24,6 @@ from parqmc.model.statement import problem_of
 
 # Shapes with a parameter further out than this share meet coarser cells.
 _UNLIKELY = 1e-6
-# Of the bulk's length: the cells of the mesh on which shapes are first cut.
-_SURVEY_WIDTH = 0.6
 _MOST_PASSES = 4
 _FEW_SHAPES = {2: 5, 3: 3}
 _MANY_SHAPES = 32
@@ -63,7 +61,7 @@ class _Shape(NamedTuple):
 def find_grading(job: Job) -> Grading:
     """Each pass cuts a mesh that is graded by the last, until that resolves all the faces that it shows."""
     problem, bulk = problem_of(job), _bulk(job)
-    generation, length = bulk.generation_for(_SURVEY_WIDTH * bulk.length), bulk.length
+    generation, length = bulk.coarsest(order=1), bulk.length
     spots = small = _small_features(job, bulk.width(generation), length)
     for _ in range(_MOST_PASSES):
         surfaces = Surfaces(problem, replace(bulk, spots=spots).mesh(generation, 1, most_cells(job)))
