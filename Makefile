@@ -25,7 +25,7 @@ run: setup
 test: setup
 	$(BIN)/pytest -n 2 --ignore tests/slurm --ignore tests/install
 
-# Starts a private one-node SLURM. Needs root, and Debian's slurm-wlm, munge and iproute2.
+# Starts a private SLURM of three nodes. Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: setup
 	$(BIN)/pytest tests/slurm
 

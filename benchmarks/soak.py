@@ -156,7 +156,7 @@ def run_and_kill(
 def run_and_freeze(
     launcher: Sequence[str], job: Path, folder: Path, freeze: str, chance: random.Random, checkpoints: int
 ) -> tuple[bool, bool]:
-    """Freeze a rank at a random moment. Returns whether it was still at work, and whether the campaign ended."""
+    """Freeze a rank at a random moment. Returns whether it was at work, and whether the campaign ended."""
     with live_run(launcher, job, folder) as run:
         run.wait_for_checkpoints(chance.randint(2, checkpoints))
         time.sleep(chance.uniform(0, 0.06))

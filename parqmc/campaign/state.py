@@ -201,7 +201,7 @@ class CampaignState:
             self.fields.add_sample(failure.index, None)
 
     def feed_planner(self, most: int = sys.maxsize) -> bool:
-        """Hand over each level's samples up to its first gap, or so many. Returns whether more may be left."""
+        """Hand over each level's samples up to its first gap, or so many. Returns whether more are left."""
         more = False
         for table in self.tables:
             start = self._fed[table.level]

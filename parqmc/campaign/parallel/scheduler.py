@@ -193,7 +193,7 @@ class Scheduler:
         self._since = {rank: since + seconds for rank, since in self._since.items()}
 
     def _learn(self, level: int, each: float) -> None:
-        """A running mean. It falls at once and rises slowly, since a worker's first sample includes set-up."""
+        """A running mean. It falls at once and rises slowly: a worker's first sample includes its set-up."""
         known = self._sample_seconds.get(level, math.inf)
         weight = max(1 / (len(self._queues) + 1), 0.05)
         self._sample_seconds[level] = each if each < known / 2 else known + weight * (each - known)
