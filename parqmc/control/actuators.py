@@ -45,9 +45,9 @@ def cost_quadratic(pencil: Pencil, observation: Observation, states: Array, effo
     )
 
 
-def is_determined(quadratic: Quadratic) -> bool:
+def is_determined(H: Array) -> bool:
     """Whether every change of the settings changes the cost, so that only one set of them is best."""
-    scaled, _ = _scaled(quadratic.H)
+    scaled, _ = _scaled(H)
     return len(scaled) == 0 or np.linalg.eigvalsh(scaled)[0] > len(scaled) * _FLAT
 
 

@@ -3,8 +3,7 @@
 A job with no control has no actuators.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,10 +13,12 @@ from numpy.typing import NDArray
 from parqmc.errors import SampleError
 from parqmc.fem.system import CutSystem
 from parqmc.job.job import Job
-from parqmc.linalg.products import squared_norm, times
+from parqmc.linalg.products import dot, squared_norm, times
 from parqmc.linalg.sparse import Clipped
 from parqmc.model import statement
 from parqmc.model.statement import BOUNDS, CONTROL_PLACE, on_boundary, profile_key
+
+_CANCELLED = 1e-9
 
 Array = NDArray[np.float64]
 Evaluator = Callable[[Sequence[str]], Array]
@@ -104,31 +105,27 @@ class ActuatorSpace:
         self._job, self._system = job, system
         self.bounds = bounds
         """(2, actuators): the least and the greatest settings."""
-        self._keys = [_key(profile_key(name), bool(each.boundary)) for name, each in job.actuators.items()]
         self._fluxes = np.array([bool(each.boundary) for each in job.actuators.values()], bool)
-        products, totals = self._integrals()
+        self.loads = np.empty((len(job.actuators), system.dofs))
+        """∫ u·φ_j for a setting of 1 on each actuator."""
+        for rows, names in self._groups():
+            self.loads[rows] = system.load([_key(profile_key(name), self._fluxes[rows[0]]) for name in names])
+        totals = np.zeros(0)
+        if job.actuators:
+            one = system.embedding().sum(axis=1)  # the coefficients of the function 1
+            totals = np.array([dot(load, one) for load in self.loads])
+        products = self._products(totals)
+        self.present = products.diagonal() > 0
+        """Which actuators act on this shape, as far as this mesh sees."""
         self._scales = np.ones(len(totals))
-        for index, (name, actuator) in enumerate(job.actuators.items()):
-            if products[index, index] <= 0:
-                raise SampleError(
-                    f"actuators.{name} acts nowhere: its place misses the part or is too small for the mesh, "
-                    "or its profile is 0 there. Move it, or use a finer mesh"
-                )
-            if actuator.setting == "total":
-                self._scales[index] = 1 / totals[index] if totals[index] else math.inf
-        if not np.isfinite(self._scales).all():
-            name = list(job.actuators)[np.isinf(self._scales).argmax()]
-            raise SampleError(f'actuators.{name}.profile integrates to 0. Use setting = "density"')
+        for row, (name, actuator) in enumerate(job.actuators.items()):
+            if actuator.setting == "total" and self.present[row]:
+                if abs(totals[row]) <= _CANCELLED * abs(self.loads[row]).sum():
+                    raise SampleError(f'actuators.{name}.profile integrates to 0. Use setting = "density"')
+                self._scales[row] = 1 / totals[row]
+                self.loads[row] *= self._scales[row]
         self.gram = products * np.outer(self._scales, self._scales)
         """‖u‖² = cᵀ·gram·c"""
-
-    @cached_property
-    def loads(self) -> Array:
-        """(actuators, dofs): ∫ u·φ_j for a setting of 1 on each."""
-        loads = np.empty((len(self._keys), self._system.dofs))
-        for rows in self._groups():
-            loads[rows] = self._system.load([self._keys[row] for row in rows]) * self._scales[rows, None]
-        return loads
 
     def figures(self, control: Control) -> dict[str, float]:
         """‖u‖², and the quantities that depend on the control alone."""
@@ -148,29 +145,28 @@ class ActuatorSpace:
             values += (profiles * (control.values * self._scales)[rows, None]).sum(axis=0)
         return values
 
-    def _groups(self) -> list[NDArray[np.intp]]:
-        """The actuators in the part, and those on boundaries, if there are any."""
-        return [np.flatnonzero(group) for group in (~self._fluxes, self._fluxes) if group.any()]
+    def _groups(self) -> Iterator[tuple[NDArray[np.intp], list[str]]]:
+        """The rows and names of the actuators in the part, and of those on boundaries, if there are any."""
+        names = list(self._job.actuators)
+        for rows in (np.flatnonzero(~self._fluxes), np.flatnonzero(self._fluxes)):
+            if len(rows):
+                yield rows, [names[row] for row in rows]
 
-    def _integrals(self) -> tuple[Array, Array]:
-        """Of the product of each two profiles, and of each profile."""
-        names, integral = list(self._job.actuators), self._system.integral if self._keys else None
-        products, totals = np.zeros((len(names), len(names))), np.zeros(len(names))
-        for rows in self._groups():
-            assert integral
-            boundary = self._fluxes[rows[0]]
-            keys = [self._keys[row] for row in rows] + [profile_key(names[row], names[row]) for row in rows]
-            found = integral(keys if boundary else [*keys, statement.OVERLAP])
-            totals[rows], products[rows, rows] = found[: len(rows)], found[len(rows) : len(keys)]
+    def _products(self, totals: Array) -> Array:
+        """The integral of the product of each two profiles. `totals` has that of each profile."""
+        job, row = self._job, {name: row for row, name in enumerate(self._job.actuators)}
+        values = [job.expression(f"actuators.{name}.profile").constant for name in row]
+        products = np.diag(totals * [value or 0 for value in values])
+        for rows, names in self._groups():
+            pairs = [(name, name) for name in names if values[row[name]] is None]
             # Heaters seldom overlap, and then the many products of two need no integration.
-            if boundary or found[-1] != 0:
-                pairs = statement.overlapping_pairs(self._job)
-                pairs = [pair for pair in pairs if names.index(pair[0]) in rows]
-                values = integral([profile_key(*pair) for pair in pairs]) if pairs else np.empty(0)
-                for pair, value in zip(pairs, values, strict=True):
-                    first, second = map(names.index, pair)
-                    products[first, second] = products[second, first] = value
-        return products, totals
+            if self._fluxes[rows[0]] or self._system.integral([statement.OVERLAP])[0] != 0:
+                pairs += [pair for pair in statement.overlapping_pairs(job) if pair[0] in names]
+            if pairs:
+                first, second = np.transpose([(row[a], row[b]) for a, b in pairs])
+                integrals = self._system.integral([profile_key(*pair) for pair in pairs])
+                products[first, second] = products[second, first] = integrals
+        return products
 
 
 ControlSpace = FieldSpace | ActuatorSpace

@@ -152,7 +152,9 @@ class OptimalitySystem:
         quadratic = self.quadratic()
         if not np.isfinite(quadratic.H).all():
             raise SampleError(OVERFLOW)
-        if not actuators.is_determined(quadratic):
+        # An actuator that misses this shape, or that a coarse mesh cannot see, stays as near to 0 as it may.
+        present = self.space.present
+        if not actuators.is_determined(quadratic.H[present][:, present]):
             raise SampleError(
                 "no one set of settings is best, since some actuators together do to the target just what "
                 "others do, or one does nothing to it. Remove one of them, or raise problem.alpha"

@@ -24,4 +24,4 @@ def test_the_least_cost_within_bounds_is_found_in_any_units(rows):
         assert (low / units <= settings).all() and (settings <= high / units).all()
         least = lsq_linear(A, b, (low, high), "bvls", tol=1e-14, max_iter=1000).cost
         assert quadratic.value(settings) == pytest.approx(least, abs=1e-8)
-        assert is_determined(quadratic) == (rows > count)
+        assert is_determined(quadratic.H) == (rows > count)

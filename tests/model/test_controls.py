@@ -143,6 +143,12 @@ def test_actuators_need_no_alpha_and_keep_to_bounds_that_move():
     assert found["tilt"] == 1
 
 
+def test_an_actuator_that_misses_a_shape_stays_off():
+    alone = {"problem.alpha": 0, "problem.target": 1, "actuators.a.inside": "x"}
+    found = solution_of(2, alone, {"actuators.b": {"inside": "x + 1.2", "setting": "total"}}).quantities
+    assert found == pytest.approx(solution_of(2, alone).quantities | {"b": 0}, rel=1e-6)
+
+
 def test_an_insulated_part_is_held_by_its_target():
     """With no source, a control of 0 and a state of 1 cost nothing."""
     found = solution_of(2, DISC, REGIONS, {"boundaries.insulated": {}}).quantities
@@ -153,7 +159,10 @@ def test_an_insulated_part_is_held_by_its_target():
     ("changes", "message"),
     [
         ({"problem.alpha": 0, "actuators.a.inside": "x", "actuators.b.inside": "x"}, "one set of settings"),
-        ({"actuators.a.inside": "x + 1.2"}, r"actuators\.a acts nowhere"),
+        (
+            {"actuators.a": {"inside": "max(abs(x), abs(y)) - 0.5", "profile": "x", "setting": "total"}},
+            "integrates to 0",
+        ),
         ({"actuators.a.inside": "x", "boundaries.insulated": {}}, "othing fixes"),
         ({"problem.control_bounds": ["x", "y"]}, "control_bounds cross"),
         ({"quantities.q": {"max": "state", "inside": "x + 1.2"}}, r"quantities\.q has no value"),

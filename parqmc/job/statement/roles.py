@@ -37,6 +37,10 @@ def check_roles(
                 _check_sign(key, expression, or_zero=False)
             case ["materials", _, "reaction"] | ["boundaries", _, "transfer"]:
                 _check_sign(key, expression, or_zero=True)
+            case ["actuators", _, "profile"] if expression.constant == 0:
+                raise KeyProblem(
+                    key, "is 0, so the actuator does nothing. For an even spread, remove the key."
+                )
             case ["actuators", name, "bounds", _]:
                 _check_free_of_position(f"actuators.{name}.bounds", expression)
             case ["quantities", name, "point", axis]:
