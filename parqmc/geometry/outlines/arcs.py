@@ -60,7 +60,8 @@ def side_lengths(loop: Path) -> NDArray[np.float64]:
 
 def loop_area(loop: Path) -> float:
     """Positive for an anticlockwise loop."""
-    curved = loop[:, 2] != 0
+    if not (curved := loop[:, 2] != 0).any():
+        return signed_area(loop[:, :2])
     half_angles, chords = 2 * np.arctan(loop[curved, 2]), np.abs(chords_of(loop)[curved])
     segments = (chords / 2 / np.sin(half_angles)) ** 2 * (half_angles - np.sin(2 * half_angles) / 2)
     return signed_area(loop[:, :2]) + float(segments.sum())
@@ -111,7 +112,7 @@ def as_circle(loop: Path, tolerance: float = 1e-9) -> Circle | None:
     """The circle of equal area, if the loop is all arcs and keeps to it within this share of the radius."""
     if not loop[:, 2].all():
         return None
-    if len(loop) == 2 and loop[0, 2] == loop[1, 2] and abs(loop[0, 2]) == 1:
+    if len(loop) == 2 and loop[0, 2] == loop[1, 2] and abs(abs(loop[0, 2]) - 1) < 1e-14:
         (x0, y0, _), (x1, y1, _) = loop.tolist()
         return Circle(((x0 + x1) / 2, (y0 + y1) / 2), math.hypot(x1 - x0, y1 - y0) / 2)
     points = polygon_of(loop, 15) - loop[0, :2]

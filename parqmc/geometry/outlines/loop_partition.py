@@ -169,7 +169,10 @@ class _Partitioner:
         )
 
     def _towards_rest_of_circle(self, piece: _Piece, pieces: list[_Piece], cell: _Cell) -> _Line | None:
-        """A radius between the piece and the next stretch of its circle in the cell that is no boundary."""
+        """A radius between the piece and a stretch of its circle that is no boundary, but lies in the cell.
+
+        A mesh makes circles a little smaller, so a stretch just outside a corner of the cell counts too.
+        """
         edge = piece.edge
         turn = math.tau / abs(edge.sweep)
         own = [(each.low, each.high) for each in pieces if each.edge is edge]
@@ -183,6 +186,13 @@ class _Partitioner:
                 after, before = (low - piece.high) % turn, (piece.low - high) % turn
                 between = piece.high + after / 2 if after < before else piece.low - before / 2
                 return _line_through(edge.point(between), edge.tangent(between))
+        for corner in cell.corners:
+            t = edge.parameter(cmath.phase(corner - edge.centre))
+            depth = 1 - abs(corner - edge.centre) / edge.radius
+            way = min(((end - t + turn / 2) % turn - turn / 2 for end in itertools.chain(*own)), key=abs)
+            angle = abs(way * edge.sweep)
+            if angle > 0.2 and -1e-6 < depth < 0.3 * min(angle, 1) and not any(a <= t <= b for a, b in own):
+                return _line_through(edge.point(t + way / 2), edge.tangent(t + way / 2))
         return None
 
     def _candidates(self, pieces: list[_Piece]) -> Iterator[_Line]:

@@ -6,7 +6,7 @@ svgelements reads the shapes, the lengths and the transforms.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -219,7 +219,7 @@ class _Reader:
         affine = np.array(
             [[matrix.a, matrix.b], [matrix.c, matrix.d], [matrix.e, matrix.f]], dtype=np.float64
         )
-        for path in _subpaths(self._shape(element)):
+        for path in self._paths(element):
             path = arcs.transformed(path, affine)
             if is_filled and not is_stroked and len(path) > 2:
                 path = np.concatenate([path, path[:1]])  # a fill closes itself
@@ -234,13 +234,18 @@ class _Reader:
             else:
                 self.drawing.curves.append(Curve(path, layer))
 
-    def _shape(self, element: Element) -> Any:
+    def _paths(self, element: Element) -> Iterable[Path]:
         tag = _tag(element)
         if tag in _LENGTHS:
             given = (key for key in _LENGTHS[tag] if key in element.attrib)
             sizes = {key: _length(element, key, self._extent["y" in key or key == "height"]) for key in given}
-            kinds = {"rect": "Rect", "circle": "Circle", "ellipse": "Ellipse", "line": "SimpleLine"}
-            return getattr(svgelements, kinds[tag])(sizes)
+            if tag == "circle":
+                x, y, radius = (sizes.get(key, 0.0) for key in _LENGTHS[tag])
+                return [arcs.arc_path(x, y, abs(radius), 0, math.tau)]
+            kind = {"rect": svgelements.Rect, "ellipse": svgelements.Ellipse, "line": svgelements.SimpleLine}[
+                tag
+            ]
+            return _subpaths(kind(sizes))
         data = element.get("d", "")
         if tag != "path" and (points := element.get("points", "").strip()):
             data = f"M{points}{'Z' if tag == 'polygon' else ''}"
@@ -250,13 +255,13 @@ class _Reader:
             raise InputError(
                 f"the data of {_named(element)} cannot be read from {data[end : end + 30]!r} on. Mend it."
             )
-        return svgelements.Path(data)
+        return _subpaths(svgelements.Path(data))
 
 
 def _subpaths(shape: Any) -> Iterator[Path]:
     sides: list[Path] = []
-    for segment in [*shape.segments(transformed=False), svgelements.Move()]:
-        if not isinstance(segment, svgelements.Move):
+    for segment in [*shape.segments(transformed=False), None]:
+        if not isinstance(segment, svgelements.Move | None):
             sides.append(_side(segment))
         elif sides:
             yield arcs.joined(sides)
