@@ -94,6 +94,7 @@ class Job(SamplingJob):
     _expressions: dict[str, Expression] = PrivateAttr(default_factory=dict)
     # The shapes themselves are in the expressions.
     _parts: Parts = PrivateAttr()
+    _statement: Statement = PrivateAttr()
     _shape_names: tuple[str, ...] = PrivateAttr(())
 
     @property
@@ -121,17 +122,7 @@ class Job(SamplingJob):
     @property
     def statement(self) -> Statement:
         """The tables that state the equation, the control, the target and the quantities."""
-        return Statement(
-            self.dimension,
-            {*self.declared_parameters, *self.definitions, *self._shape_names, *self.random_fields},
-            self.problem,
-            self.materials,
-            self.boundaries,
-            self.control,
-            self.actuators,
-            self.quantities,
-            self.exact,
-        )
+        return self._statement
 
     @property
     def control_kind(self) -> ControlKind:
@@ -215,6 +206,17 @@ class Job(SamplingJob):
             self._choose("geometry.box", self._find_box(parts.shapes))
         if "mesh" not in self.model_fields_set:
             self._choose_discretization()
+        self._statement = Statement(
+            self.dimension,
+            {*self.declared_parameters, *self.definitions, *self._shape_names, *self.random_fields},
+            self.problem,
+            self.materials,
+            self.boundaries,
+            self.control,
+            self.actuators,
+            self.quantities,
+            self.exact,
+        )
         self._check_combinations()
         self._quantity_names = self.statement.quantity_names
         count = len(self.declared_parameters) + sum(field.terms for field in self.random_fields.values())

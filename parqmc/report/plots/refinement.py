@@ -81,15 +81,15 @@ def alpha_figure(study: AlphaStudy, title: str) -> Figure:
     misfits, efforts = (
         [row.quantities[name] for row in study.rows] for name in ("misfit_norm", "control_norm")
     )
-    tradeoff.plot(efforts, misfits, color=COLORS[0], marker="o")
-    tradeoff.set(title="Misfit against effort", xlabel="control_norm", ylabel="misfit_norm")
-    tradeoff.update_datalim([(0, 0)])
-    tradeoff.margins(0.12)
-    tradeoff.grid(True)
+    _draw(tradeoff, 0, efforts, misfits, "")
+    tradeoff.set(xscale="linear", ylabel="misfit_norm")
+    _finish(tradeoff, "Misfit against effort", "control_norm")
+    tradeoff.margins(0.2, 0.1)
+    tradeoff.autoscale_view()
     last = (math.inf, math.inf)
     for row, effort, misfit in zip(study.rows, efforts, misfits, strict=True):
-        place = (effort / (max(efforts) or 1), misfit / (max(misfits) or 1))
-        if abs(place[0] - last[0]) > 0.16 or abs(place[1] - last[1]) > 0.08:  # or the labels would overlap
+        place = (tradeoff.transScale + tradeoff.transLimits).transform((effort, misfit))
+        if abs(place[0] - last[0]) > 0.2 or abs(place[1] - last[1]) > 0.07:  # or the labels would overlap
             tradeoff.annotate(
                 f"α = {row.alpha:g}", (effort, misfit), (4, 5), textcoords="offset points", color=MUTED
             )
@@ -120,6 +120,8 @@ def _finish(axes: Axes, title: str, x_label: str) -> None:
         return
     axes.grid(True)
     for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() != "log":
+            continue
         low, high = axis.get_view_interval()
         label_powers(axis)
         if high < 40 * low:
