@@ -140,3 +140,20 @@ def flux(random: Generator) -> Case:
     tables["boundaries"] = {"air": {"transfer": transfer}, "bore": {"on": "r - s", "dirichlet": 1}}
     tables["quantities"] = {"heat_in": {"flux": "bore"}, "heat_out": {"flux": "air"}}
     return Case(tables, lambda: expectation(values, part.radius, bore))
+
+
+@family
+def maximum_beside_a_vertex(random: Generator) -> Case:
+    """A heated slab is exact at the vertices, so levels on which the same one is hottest agree exactly."""
+    source, offset = log_uniform(random, 1, 100), uniform(random, 0.002, 0.012)
+    tables = {
+        "geometry": {"box": [[0, 1], [0, 1]], "level_set": -1, "clip_to_box": True},
+        "problem": {
+            "source": source,
+            "dirichlet": f"{source * offset} * x",
+            "neumann_where": "abs(ny) > 0.5",
+        },
+        "quantities": {"peak": {"max": "state", "inside": "abs(y - 0.5) - 0.2"}},
+        "mesh": {"size": float(random.choice([0.1, 0.125, 0.25]))},
+    }
+    return Case(tables | _NO_CONTROL, lambda: {"peak": source * (0.5 + offset) ** 2 / 2})
