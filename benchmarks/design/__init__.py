@@ -28,22 +28,23 @@ _CASES: dict[str, dict[str, Any]] = {
     "four actuators, cvar": _FOUR_HEATERS | OBJECTIVES["cvar"],
     "field, mean": FIELD,
 }
-_SEEDS = 3
 
 
-def report(tolerances: Sequence[float] = (1e-3, 1e-4), changes: Mapping[str, Any] | None = None) -> str:
+def report(
+    tolerances: Sequence[float] = (1e-3, 1e-4), changes: Mapping[str, Any] | None = None, seeds: int = 3
+) -> str:
     for case in (_FOUR_HEATERS, FIELD):  # loads every kernel
         _timed(rings_job({**case, **(changes or {}), "sampling.tolerance": 0.1}))
     rows, plain = [], {}
     for name, case in _CASES.items():
         for tolerance in tolerances:
-            keys = {**case, **(changes or {}), "sampling.tolerance": tolerance}
-            jobs = [rings_job(keys | {"sampling.seed": seed}) for seed in range(_SEEDS)]
+            keys = {**case, **(changes or {}), "sampling.tolerance": {"cost": tolerance}}
+            jobs = [rings_job(keys | {"sampling.seed": seed}) for seed in range(seeds)]
             runs = [_timed(job) for job in jobs]
             if (kind := (jobs[0].control_kind, tolerance)) not in plain:
                 plain_jobs = [job.replace({"design": None, "sampling.multilevel": True}) for job in jobs]
-                plain[kind] = sum(_timed(job)[0] for job in plain_jobs) / _SEEDS
-            seconds, statuses = sum(each for each, _ in runs) / _SEEDS, {each["status"] for _, each in runs}
+                plain[kind] = sum(_timed(job)[0] for job in plain_jobs) / seeds
+            seconds, statuses = sum(each for each, _ in runs) / seeds, {each["status"] for _, each in runs}
             baseline = _monte_carlo_seconds(jobs[0], runs[0][1], tolerance)
             figures = (
                 f"{plain[kind]:.1f}",
@@ -54,8 +55,8 @@ def report(tolerances: Sequence[float] = (1e-3, 1e-4), changes: Mapping[str, Any
             rows.append([name, f"{tolerance:.0e}", ", ".join(sorted(statuses)), *figures])
     header = ["Design", "Tolerance", "Status", "Plain, s", "Design, s", "Design / plain", "Monte Carlo, s"]
     return (
-        f"{table(header, rows)}\n\nCPU seconds on one rank, as the mean of {_SEEDS} seeds, with the "
-        "tolerance on every quantity. Monte Carlo's time is for one mean cost only. It is not run, but "
+        f"{table(header, rows)}\n\nCPU seconds on one rank, over {seeds} seed(s), with the "
+        "tolerance on `cost`. Monte Carlo's time is for one mean cost only. It is not run, but "
         "worked out from the measured variance, mesh error and time of a sample, on its best level."
     )
 

@@ -94,7 +94,7 @@ class _QuadraticsTask(FixedShapes):
 
 
 class SharedSettings(SharedControl):
-    validation_sets, on_mesh = 4, False
+    validation_sets, gap_share, on_mesh = 4, 0.2, False
 
     @cached_property
     def bounds(self) -> NDArray[np.float64]:

@@ -73,7 +73,8 @@ class Check(Task):
         )
 
     def settings(self, settings: SamplingSettings, shared: SharedControl) -> SamplingSettings:
-        unmentioned = (*shared.job.actuators, *OBJECTIVES[1:], *_aids(shared))
+        fixed = (*shared.job.actuators, "control_norm")  # no wonder if these never vary
+        unmentioned = (*fixed, *OBJECTIVES[1:], *_aids(shared))
         # The paper's criterion is no confidence interval, and the design's tolerance bounds one.
         settings = replace(settings, criterion="interval", unmentioned=unmentioned)
         if settings.points is not None:

@@ -164,7 +164,7 @@ class _FieldShapes:
 class SharedField(SharedControl):
     """The field is a finite element function of the job's order, given by its values at the nodes."""
 
-    validation_sets, on_mesh = 2, True
+    validation_sets, gap_share, on_mesh = 2, 0.4, True
 
     def __init__(self, model: ControlModel) -> None:
         super().__init__(model)

@@ -17,7 +17,7 @@ from parqmc.design.field import SharedField
 from parqmc.design.record import Record
 from parqmc.design.risk import Anchor, Mean
 from parqmc.design.shared import SharedControl
-from parqmc.design.training import GAP_SHARE, Trained, Training
+from parqmc.design.training import Trained, Training
 from parqmc.design.verdict import Verdict, judge
 from parqmc.errors import InputError, SampleError
 from parqmc.jit.decorators import announcing_compilation
@@ -76,7 +76,7 @@ def _lead(shared: SharedControl, campaigns: Campaigns, record: Record) -> Result
             trained = training.run(fewest_points=4 * points)
             verdict = _check(shared, campaigns, record, trained)
             # If the check has shown a larger gap than the training did, that had too few shapes.
-            if verdict.met or not verdict.gap > max(trained.gap, GAP_SHARE * verdict.tolerance):
+            if verdict.met or not verdict.gap > max(trained.gap, shared.gap_share * verdict.tolerance):
                 break
             if not training.affordable(2 * (points := trained.points)):
                 break

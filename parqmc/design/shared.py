@@ -47,6 +47,8 @@ class SharedControl(ABC):
 
     validation_sets: ClassVar[int]
     """How many fresh sets of shapes measure what a control loses by having met only some."""
+    gap_share: ClassVar[float]
+    """Of the tolerance. A field gets more, since a finer one needs finer meshes in the final check too."""
     on_mesh: ClassVar[bool]
     """Whether the control is a field, whose values belong to one level's mesh."""
 

@@ -15,18 +15,16 @@ from parqmc.design.campaigns import Campaigns
 from parqmc.design.optimiser import Control, Minimum, Shapes, minimise
 from parqmc.design.shared import Candidate, SharedControl
 from parqmc.sampling.estimates.tolerances import Target
+from parqmc.sampling.model import Decay
 from parqmc.sampling.planning.levels import Levels
-
-GAP_SHARE = 0.2
-"""Of the tolerance."""
 
 _FEWEST_POINTS = 16
 # A fresh set's gap is about twice the true one, since it has a sampling error of its own. This covers luck.
 _SAMPLING_SAFETY = 2.0
-# If the control's error at least halves with each level, all of it is at most twice its next change.
-_MESH_SAFETY = 4.0
+# The control's error is trusted to fall at this share of the cost's order, but not faster than a kink's.
+_TRUSTED_ORDER, _HIGHEST_ORDER = 0.75, 1.5
 # Of the gap that is allowed: how near the optimiser must come. For actuators a step costs no solve.
-_FIELD_ACCURACY, _ACTUATOR_ACCURACY = 1 / 24, 1e-4
+_FIELD_ACCURACY, _ACTUATOR_ACCURACY = 1 / 12, 1e-4
 # A gap that is too large need only be known to within this share.
 _ROUGHLY = 0.5
 
@@ -88,6 +86,9 @@ class Training:
         self._random = bool(shared.job.parameter_names)
         self._adaptive = self._sampling.points is None
         self._convex = True
+        # The control's whole error is its next change times a geometric series, and the gap is its square.
+        decay = levels.convergence.decays.get("cost") or Decay(shared.model.order)
+        self._mesh_safety = (1 - 2 ** -min(_TRUSTED_ORDER * decay.order, _HIGHEST_ORDER)) ** -2
 
     def run(self, fewest_points: int = 0) -> Trained:
         shared = self._shared
@@ -101,7 +102,7 @@ class Training:
             shapes = shared.shapes(self._campaigns, level, points, self._random and level == first_level)[0]
             best = self._minimise(shapes, shared.carry(start, level))
             chosen = start = shared.complete(best.control, shapes, level)
-            allowed = GAP_SHARE * self._target.tolerance(best.value, 0.0)
+            allowed = self._shared.gap_share * self._target.tolerance(best.value, 0.0)
             may_go_on = self._adaptive and best.reached
             more_points = may_go_on and self.affordable(2 * points)
             sampling_gap = self._sampling_gap(chosen, best, points) if level == first_level else None
@@ -109,7 +110,7 @@ class Training:
                 points = self._more_points(points, sampling_gap / allowed)
                 continue
             finer = self._on_finer_mesh(chosen, points)
-            mesh_gap = math.nan if finer is None else _MESH_SAFETY * finer.start_gap
+            mesh_gap = math.nan if finer is None else self._mesh_safety * finer.start_gap
             if finer is not None:
                 start = Candidate(finer.control, level + 1)
             no_finer_mesh = self._why_not_refine(level)
@@ -141,7 +142,7 @@ class Training:
 
     def _minimise(self, shapes: Shapes, start: Control, measuring: bool = False) -> Minimum:
         on_mesh = self._shared.on_mesh
-        factor = GAP_SHARE * (_FIELD_ACCURACY if on_mesh else _ACTUATOR_ACCURACY)
+        factor = self._shared.gap_share * (_FIELD_ACCURACY if on_mesh else _ACTUATOR_ACCURACY)
         best = minimise(
             shapes,
             self._shared.risk,
@@ -151,7 +152,7 @@ class Training:
         )
         self._convex &= best.convex
         # Rounding may keep the optimiser from the actuators' accuracy, which is far more than is needed.
-        enough = GAP_SHARE * self._target.tolerance(best.value, 0.0) / 8
+        enough = self._shared.gap_share * self._target.tolerance(best.value, 0.0) / 8
         return best._replace(reached=best.reached or best.value - best.lower <= enough)
 
     def _sampling_gap(self, chosen: Candidate, best: Minimum, points: int) -> float:
@@ -159,7 +160,7 @@ class Training:
             return max(best.value - best.lower, 0.0)
         self._announce(f"trying the control on fresh sets of {_shapes(points)}")
         risk, gaps = self._shared.risk, []
-        allowed = GAP_SHARE * self._target.tolerance(best.value, 0.0)
+        allowed = self._shared.gap_share * self._target.tolerance(best.value, 0.0)
         anchor = risk.checking_anchor(best.costs, allowed / 100)
         sets = self._shared.shapes(self._campaigns, chosen.level, points, True)[1:]
         for shapes in sets:

@@ -35,6 +35,11 @@ _FREE_KEYS = (
 
 
 def installed_versions() -> dict[str, str]:
+    return dict(_read_versions())
+
+
+@functools.cache  # it takes 50 ms, and a design runs hundreds of campaigns
+def _read_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(importlib.metadata.PackageNotFoundError):
