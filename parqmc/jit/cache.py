@@ -10,7 +10,6 @@ import functools
 import hashlib
 import os
 import pickle
-import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -25,9 +24,8 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from parqmc.atomic_file import write_atomically
+from parqmc.jit.fingerprint import fingerprint
 
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from (parqmc[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
 
 
@@ -66,12 +64,11 @@ class KernelCache(NullCache, CompileResultCacheImpl):
     def _name(self, signature: Any, codegen: Any) -> str:
         """The file's path inside the cache."""
         function = self._function
-        captured = dumps([cell.cell_contents for cell in function.__closure__ or ()])
         settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
-        key = function.__code__.co_firstlineno, captured, signature, codegen.magic_tuple(), settings, versions
+        key = fingerprint(function), signature, codegen.magic_tuple(), settings, versions
         name = f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.kernel"
-        return f"{_folder_name(function.__module__)}/{name}"
+        return f"{function.__module__.removeprefix('parqmc.')}/{name}"
 
 
 def is_cached(name: str) -> bool:
@@ -123,42 +120,6 @@ def _candidate_roots() -> Iterator[tuple[Path, bool]]:
         yield Path(tempfile.gettempdir(), f"parqmc-{os.getuid()}"), True
 
 
-@functools.cache
-def _folder_name(module: str) -> str:
-    """Named after all the source that the module's kernels can reach, in whichever package."""
-    digest = hashlib.sha256(b"".join(map(_source, sorted(reachable_modules(module)))))
-    return f"{module.removeprefix('parqmc.')}-{digest.hexdigest()[:16]}"
-
-
-def reachable_modules(module: str) -> set[str]:
-    """The module, those that it imports, and so on through every module that has kernels."""
-    reached, waiting = set(), [module]
-    while waiting:
-        name = waiting.pop()
-        if name not in reached and name != __name__:  # this module has no say in the compiled code
-            reached.add(name)
-            if b"parqmc.jit" in _source(name):
-                waiting += _imports(name)
-    return reached
-
-
-@functools.cache
-def _imports(module: str) -> list[str]:
-    """In `from a import b`, both a and a.b may be modules. One that is not has no source."""
-    found = _IMPORT.findall(_source(module).decode())
-    members = [f"{package}.{name}" for package, names in found for name in re.findall(r"\b[a-z]\w*", names)]
-    return [package for package, _ in found] + members
-
-
-@functools.cache
-def _source(module: str) -> bytes:
-    try:
-        return _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    except OSError:
-        return b""
-
-
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Numba has no public way to do this. Were it to rename the attribute, kernels would only be uncached."""
-    _folder_name(function.__module__)  # hash the source now, while it is what Python has just imported
     dispatcher._cache = KernelCache(function)

@@ -1,8 +1,6 @@
 """Compiled kernels are cached outside the installation."""
 
-import importlib
 import os
-import pkgutil
 import shutil
 import sys
 import threading
@@ -10,11 +8,10 @@ import time
 
 import numpy as np
 import pytest
-from numba.extending import is_jitted
 
-import parqmc
-from parqmc.jit.cache import reachable_modules
 from parqmc.jit.decorators import kernel
+from parqmc.jit.fingerprint import fingerprint
+from parqmc.jit.stack import stack_array
 
 SCRIPT = """
 import numpy as np
@@ -69,18 +66,16 @@ def test_an_edit_recompiles_the_callers_in_other_packages(tmp_path, root, execut
         assert execute(sys.executable, "-c", script, cwd=tmp_path, env=env).stdout == f"{value}00\n"
 
 
-def test_the_cache_key_of_each_kernel_covers_the_kernels_that_it_can_call():
-    """The key follows import lines, so a kernel that is passed on by a plain module would escape it."""
-    names = [found.name for found in pkgutil.walk_packages(parqmc.__path__, "parqmc.")]
-    calls = set()
-    for module in (importlib.import_module(name) for name in names if ".ngsxfem." not in name):
-        homes = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
-        if module.__name__ in homes:
-            calls |= {(module.__name__, home) for home in homes}
-    assert any(caller.split(".")[1] != home.split(".")[1] for caller, home in calls)
-    assert [
-        (caller, home) for caller, home in calls if not reachable_modules(home) <= reachable_modules(caller)
-    ] == []
+def test_a_kernels_key_follows_its_code_and_constants_and_nothing_else():
+    def key(source):
+        names = {"__name__": "parqmc.toy", "np": np, "stack_array": stack_array}
+        exec(source, names)
+        return fingerprint(names["top"])
+
+    source = "TABLE = np.ones(2)\nrow = stack_array(4)\ndef low(): return TABLE[0] + row()[0]\ndef top(): return 2 * low()"
+    assert key(source) == key(f"UNUSED = 1\n\n{source}")
+    edits = [("ones", "zeros"), ("(4)", "(8)"), (" + ", " - "), ("2 *", "3 *")]
+    assert len({key(source), *(key(source.replace(*edit)) for edit in edits)}) == 1 + len(edits)
 
 
 @pytest.mark.parametrize("kept", [0, 0.5])
