@@ -83,8 +83,9 @@ class CutSystem(ABC):
     def quadrature(
         self, region: Region, coefficients: np.ndarray, gradients: bool = False, keys: Sequence[str] = ()
     ) -> Iterator[PointValues]:
-        """The functions with these coefficients (functions, dofs) on a rule of degree 2·order + 2.
+        """The functions with these coefficients (functions, dofs) on a rule of degree 2·order or more.
 
+        With gradients, as error norms need them, the degree is 2·order + 2.
         The points come in chunks of bounded size. With `keys`, zones where all those formulas are zero may be
         left out.
         """
@@ -142,9 +143,13 @@ class CutSystem(ABC):
         """A point by a piece of the part on which K is singular, as nothing fixes the state there."""
         raise NotImplementedError
 
+    @property
+    def node_points(self) -> np.ndarray:
+        """(dim, nodes): the background mesh's equally spaced Lagrange nodes, the vertices first."""
+        raise NotImplementedError
+
     def embedding(self) -> "csr_array":
-        """(dofs, vertices): the coefficients of the piecewise linear function with given values at the
-        vertices."""
+        """(dofs, nodes): the coefficients of the function with given values at `node_points`."""
         raise NotImplementedError
 
 

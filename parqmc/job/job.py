@@ -217,6 +217,7 @@ class Job(SamplingJob):
             self.quantities,
             self.exact,
         )
+        self._choose_engine()
         self._check_combinations()
         self._quantity_names = self.statement.quantity_names
         count = len(self.declared_parameters) + sum(field.terms for field in self.random_fields.values())
@@ -266,6 +267,19 @@ class Job(SamplingJob):
                 "discretization.order", automatic.choose_order(self.dimension, has_solids=bool(self.solids))
             )
         self._choose_multilevel()
+
+    def _choose_engine(self) -> None:
+        """Only ngsxfem has order 3 in 3D."""
+        chosen = self.discretization
+        if (self.dimension, chosen.order) != (3, 3) or chosen.engine == "ngsxfem":
+            return
+        if chosen.engine == "compiled" or chosen.cut == "faces":
+            raise KeyProblem(
+                "discretization.order",
+                'in 3D the compiled engine has orders 1 and 2. Use order 2, or set engine = "ngsxfem".',
+            )
+        vars(self)["discretization"] = chosen.model_copy(update={"engine": "ngsxfem"})
+        self._chosen += ("discretization.engine",)
 
     def _choose_multilevel(self) -> None:
         sampling = self.sampling

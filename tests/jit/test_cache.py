@@ -72,7 +72,8 @@ def test_a_kernels_key_follows_its_code_and_constants_and_nothing_else():
         exec(source, names)
         return fingerprint(names["top"])
 
-    source = "TABLE = np.ones(2)\nrow = stack_array(4)\ndef low(): return TABLE[0] + row()[0]\ndef top(): return 2 * low()"
+    source = "TABLE = np.ones(2)\nrow = stack_array(4)\n"
+    source += "def low(): return TABLE[0] + row()[0]\ndef top(): return 2 * low()"
     assert key(source) == key(f"UNUSED = 1\n\n{source}")
     edits = [("ones", "zeros"), ("(4)", "(8)"), (" + ", " - "), ("2 *", "3 *")]
     assert len({key(source), *(key(source.replace(*edit)) for edit in edits)}) == 1 + len(edits)

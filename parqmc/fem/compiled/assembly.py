@@ -15,8 +15,11 @@ from parqmc.linalg.sparse import Hierarchy, Pencil
 class Geometry(Protocol):
     """Quadrature on one sample's part and boundary, as accurate as its elements."""
 
-    def on_part(self, in_zones: np.ndarray | None = None) -> Iterator[Quadrature]:
-        """`in_zones` is a mask of the zones that matter."""
+    def on_part(self, in_zones: np.ndarray | None = None, for_errors: bool = False) -> Iterator[Quadrature]:
+        """`in_zones` is a mask of the zones that matter.
+
+        The rule has degree 2·order, or `for_errors` two more.
+        """
 
     def on_boundary(self) -> Iterator[Quadrature]: ...
 
@@ -30,6 +33,8 @@ class Assembly(NamedTuple):
     """Its first unknowns are those of the dof map, at the vertices."""
     space: Space
     geometry: Geometry
+    owners: np.ndarray = np.empty((0, 2), np.int32)
+    """For each further unknown, a cell that has it and its basis function there."""
 
 
 class Assembler(Protocol):

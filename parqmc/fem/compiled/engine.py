@@ -5,6 +5,7 @@ import numpy as np
 from parqmc.fem.compiled.assembly import Assembler
 from parqmc.fem.compiled.conditions import Conditions, Penalties
 from parqmc.fem.compiled.linear.assembler import LinearAssembler
+from parqmc.fem.compiled.nodes import LagrangeNodes
 from parqmc.fem.compiled.system import CompiledSystem
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap, number_unknowns
@@ -26,9 +27,8 @@ class CompiledEngine:
         self._conditions = Conditions(self._formulas)
         given = (discretization.nitsche, discretization.neumann_penalty, discretization.ghost_penalty)
         self._penalties = Penalties(*map(float, given))
-        self._assembler: Assembler = LinearAssembler(
-            self._cutter.background, self._formulas, self._conditions, self._penalties
-        )
+        self._nodes = LagrangeNodes(self._cutter.background, discretization.order)
+        self._assembler = self._assembler_of(discretization.order)
 
     def assemble(self, omega: np.ndarray) -> CompiledSystem:
         cut_mesh = self._cutter(omega)
@@ -53,7 +53,17 @@ class CompiledEngine:
             geometry=assembly.geometry,
             conditions=self._conditions,
             penalties=self._penalties,
+            nodes=self._nodes,
+            owners=assembly.owners,
         )
+
+    def _assembler_of(self, order: int) -> Assembler:
+        if order == 1:
+            return LinearAssembler(self._cutter.background, self._formulas, self._conditions, self._penalties)
+        from parqmc.fem.compiled.tabulated.assembler import TabulatedAssembler
+
+        self._penalties = self._penalties._replace(nitsche=self._penalties.nitsche * order**2, neumann=0.0)
+        return TabulatedAssembler(self._cutter, self._formulas, self._conditions, self._penalties, order)
 
     def _hierarchy(self, dof_map: DofMap, has_interfaces: bool) -> Hierarchy:
         start, repeats = _survey(self._mesh.points, dof_map.vertices)

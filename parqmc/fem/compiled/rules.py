@@ -1,4 +1,7 @@
-"""Symmetric quadrature rules of degree 4 or more on simplices, with positive weights that sum to one."""
+"""Quadrature rules on simplices, with positive weights that sum to one.
+
+Those of orders 1 and 2 are listed here, as stored campaigns rest on them. Basix has the higher ones.
+"""
 
 import functools
 import itertools
@@ -36,3 +39,20 @@ class QuadratureRule(NamedTuple):
 def simplex_rule(dimension: int) -> QuadratureRule:
     pairs = [(w, p) for w, point in _ORBITS[dimension] for p in sorted(set(itertools.permutations(point)))]
     return QuadratureRule(np.array([point for _, point in pairs]), np.array([weight for weight, _ in pairs]))
+
+
+@functools.cache
+def rule_of_degree(dimension: int, degree: int) -> QuadratureRule:
+    if degree <= 4:
+        return simplex_rule(dimension)
+    import basix
+
+    cell = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)[dimension - 1]
+    points, weights = map(np.asarray, basix.make_quadrature(cell, degree))
+    return QuadratureRule(np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum())
+
+
+def lattice_points(corners: int, divisions: int) -> np.ndarray:
+    """(points, corners): the barycentric points that divide a simplex's edges into equal parts."""
+    steps = np.array([*np.ndindex(*[divisions + 1] * corners)])[:, ::-1]
+    return np.ascontiguousarray(steps[steps.sum(axis=1) == divisions] / divisions)

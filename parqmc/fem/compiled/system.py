@@ -10,8 +10,9 @@ import numpy as np
 from parqmc.fem.compiled import functions
 from parqmc.fem.compiled.assembly import Geometry
 from parqmc.fem.compiled.conditions import Conditions, Penalties, boundary_fluxes
+from parqmc.fem.compiled.nodes import LagrangeNodes
 from parqmc.fem.compiled.quadrature import Quadrature, flat_quadrature
-from parqmc.fem.compiled.rules import QuadratureRule
+from parqmc.fem.compiled.rules import QuadratureRule, lattice_points
 from parqmc.fem.compiled.space import Space
 from parqmc.fem.cut.cut_mesh import ELEMENT, CutMesh
 from parqmc.fem.cut.cutter import Cutter
@@ -37,6 +38,8 @@ class CompiledSystem(CutSystem):
     geometry: Geometry
     conditions: Conditions
     penalties: Penalties
+    nodes: LagrangeNodes
+    owners: np.ndarray
 
     @cached_property
     def phi(self) -> np.ndarray:
@@ -45,12 +48,13 @@ class CompiledSystem(CutSystem):
     def quadrature(
         self, region: Region, coefficients: np.ndarray, gradients: bool = False, keys: Sequence[str] = ()
     ) -> Iterator[PointValues]:
-        return (self._point_values(at, coefficients, gradients) for at in self._chunks(region, keys))
+        return (
+            self._point_values(at, coefficients, gradients) for at in self._chunks(region, keys, gradients)
+        )
 
     def corners(self, region: Region, coefficients: np.ndarray, divisions: int = 1) -> Iterator[PointValues]:
         on_boundary, dimension = region is Region.BOUNDARY, self.mesh.dimension
-        steps = np.array([*np.ndindex(*[divisions + 1] * (dimension + 1 - on_boundary))])[:, ::-1]
-        lattice = np.ascontiguousarray(steps[steps.sum(axis=1) == divisions] / divisions)
+        lattice = lattice_points(dimension + 1 - on_boundary, divisions)
         rule = QuadratureRule(lattice, np.full(len(lattice), 1 / len(lattice)))
         for pieces in self.cut_mesh.simplices(BOUNDARY) if on_boundary else self.cut_mesh.part():
             yield self._point_values(flat_quadrature(pieces, rule), coefficients, False)
@@ -76,12 +80,12 @@ class CompiledSystem(CutSystem):
         values[:, vertices] = coefficients[:, self.dof_map.numbers[vertices]]
         return values
 
-    def embedding(self) -> "csr_array":
-        from scipy.sparse import csr_array
+    @property
+    def node_points(self) -> np.ndarray:
+        return self.nodes.points
 
-        vertices = self.dof_map.vertices
-        starts = np.minimum(np.arange(self.dofs + 1), len(vertices))
-        return csr_array((np.ones(len(vertices)), vertices, starts), (self.dofs, self.mesh.points.shape[1]))
+    def embedding(self) -> "csr_array":
+        return self.nodes.embedding(self.dof_map.vertices, self.owners)
 
     def load(self, keys: Sequence[str]) -> np.ndarray:
         loads = np.zeros((len(keys), self.dofs))
@@ -130,10 +134,12 @@ class CompiledSystem(CutSystem):
         unknown = floating_unknown(self.pencil, len(self.dof_map.vertices))
         return None if unknown < 0 else self.mesh.points[:, self.dof_map.vertices[unknown]]
 
-    def _chunks(self, region: Region, keys: Sequence[str] = ()) -> Iterator[Quadrature]:
+    def _chunks(
+        self, region: Region, keys: Sequence[str] = (), for_errors: bool = False
+    ) -> Iterator[Quadrature]:
         if region is Region.BOUNDARY:
             return self.geometry.on_boundary()
-        return self.geometry.on_part(self.formulas(*keys).support(self.truths) if keys else None)
+        return self.geometry.on_part(self.formulas(*keys).support(self.truths) if keys else None, for_errors)
 
     def _densities(self, keys: Sequence[str], at: Quadrature) -> np.ndarray:
         data = self.formulas(*keys)

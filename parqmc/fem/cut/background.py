@@ -70,7 +70,8 @@ def build_background(mesh: Mesh) -> Background:
 @inline_kernel
 def geometry_of(background: Background, cell: int) -> int:
     """Cells that are translates of each other share their geometry: a grid stores only 2 or 6."""
-    return Index(Index(cell) % Index(len(background.volumes)))
+    in_a_rectangle = Index(2 if len(background.axes) == 2 else 6)
+    return Index(cell) if len(background.volumes) > in_a_rectangle else Index(Index(cell) % in_a_rectangle)
 
 
 @inline_kernel

@@ -13,6 +13,7 @@ from parqmc.fem.cut.level_set import empty_domain, reaches_box
 from parqmc.fem.cut.partition import Scratch, empty_partition, partition_cells, run_boxes
 from parqmc.fem.cut.pieces import BOUNDARY, ON_BOX, SUB_CELL, empty_pieces, make_pieces
 from parqmc.fem.cut.pruning import empty_zones, tree_stack
+from parqmc.fem.cut.tables import cut_table
 from parqmc.fem.problem import Problem
 from parqmc.geometry.faces.tags import Faces
 from parqmc.mesh.mesh import Mesh
@@ -34,6 +35,7 @@ class Cutter:
             self._boxes = run_boxes(background, 8 * self._resolution)
         else:
             self._boxes = np.array([mesh.box, mesh.box], float)
+        self._table = cut_table(mesh.dimension)
         self._allocate(room=1)
 
     def __call__(self, omega: np.ndarray) -> CutMesh:
@@ -44,7 +46,13 @@ class Cutter:
                 background, code, self._boxes, self._stack, self._zones, self._scratch, self._partition
             )
             and make_pieces(
-                background, self._partition, self._zones, self._box_facets, self.connected_only, self._pieces
+                background,
+                self._partition,
+                self._zones,
+                self._table,
+                self._box_facets,
+                self.connected_only,
+                self._pieces,
             )
         ):
             self._allocate(2 * self._room)

@@ -59,12 +59,19 @@ def number_unknowns(cut_mesh: CutMesh, connected_only: bool) -> DofMap:
         np.empty(leaves),
         np.zeros(leaves),
     )
-    slots, copies = np.empty((2, 4 * leaves), np.int32), np.zeros((2, vertices), np.int16)
-    partition, records, counts = cut_mesh.partition, cut_mesh.pieces.records, cut_mesh.counts
-    _join_slots(background, partition, cut_mesh.contacts, connected_only, slots[0])
-    dofs = _number(background, partition, cut_mesh.zone_keys, slots, copies, dof_map)
+    scratch = np.empty((2, 4 * leaves), np.int32), np.zeros((2, vertices), np.int16), np.empty((room, 2))
+    records, counts = cut_mesh.pieces.records, cut_mesh.counts
     facets = records[BOUNDARY, : counts[BOUNDARY]], records[INTERFACE, : counts[INTERFACE]]
-    _describe_elements(background, partition, facets, copies[1], connected_only, np.zeros((dofs, 2)), dof_map)
+    dofs = _fill(
+        background,
+        cut_mesh.partition,
+        cut_mesh.zone_keys,
+        cut_mesh.contacts,
+        facets,
+        connected_only,
+        scratch,
+        dof_map,
+    )
     return DofMap(dof_map.vertices[:dofs], dof_map.cut_dofs[:dofs], dof_map.materials[:dofs], *dof_map[3:])
 
 
@@ -81,11 +88,31 @@ def _root(parents: np.ndarray, slot: int) -> int:
 
 
 @kernel
+def _fill(
+    background: Background,
+    partition: Partition,
+    zone_keys: np.ndarray,
+    contacts: np.ndarray,
+    facets: tuple[np.ndarray, np.ndarray],
+    connected_only: bool,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    dof_map: DofMap,
+) -> int:
+    slots, copies, measures = scratch
+    if connected_only:
+        _join_slots(background, partition, contacts, slots[0])
+    dofs = _number(background, partition, zone_keys, connected_only, slots, copies, dof_map)
+    _mark_cut_dofs(background, partition, facets, dof_map)
+    if connected_only:
+        _find_thin_elements(background, partition, copies[1], measures[:dofs], dof_map)
+    return dofs
+
+
+@inline_kernel
 def _join_slots(
     background: Background,
     partition: Partition,
     contacts: np.ndarray,
-    connected_only: bool,
     parents: np.ndarray,
 ) -> None:
     """Union–find.
@@ -95,7 +122,7 @@ def _join_slots(
     corners = len(background.axes) + 1
     for cut in partition.cut[: partition.counts[0].cut]:
         for leaf in range(cut.leaves[0], cut.leaves[1]):
-            held = partition.leaves[leaf].vertices * cut.plain if connected_only else 15
+            held = partition.leaves[leaf].vertices * cut.plain
             for a in range(corners):
                 parents[4 * leaf + a] = _FIRST if held >> a & 1 else 4 * leaf + a
     for contact in contacts:
@@ -114,11 +141,12 @@ def _join_slots(
                 parents[max(one, other)] = min(one, other)
 
 
-@kernel
+@inline_kernel
 def _number(
     background: Background,
     partition: Partition,
     zone_keys: np.ndarray,
+    connected_only: bool,
     slots: np.ndarray,
     copies: np.ndarray,
     dof_map: DofMap,
@@ -129,15 +157,17 @@ def _number(
     parents, ranks, inside, leaves = slots[0], slots[1], partition.inside[: counts.inside], partition.leaves
     for cell in inside:
         for a in range(corners):
-            copies[0, background.cells[cell, a]] = copies[1, background.cells[cell, a]] = 1
+            copies[0, background.cells[cell, a]] = 1
+    for vertex in range(copies.shape[1] if connected_only else 0):
+        copies[1, vertex] = copies[0, vertex]
     # First the slots of first unknowns, then those of elements that hold their vertex, then the rest.
-    for turn in range(3):
+    for turn in range(3 if connected_only else 1):
         for element in range(counts.leaves):
             leaf = leaves[element]
             for a in range(corners if leaf.element == element else 0):
                 slot, vertex = 4 * element + a, background.cells[Index(leaf.cell), a]
                 if turn == 0:
-                    parents[slot], ranks[slot] = _root(parents, slot), -1
+                    parents[slot], ranks[slot] = _root(parents, slot) if connected_only else _FIRST, -1
                     copies[0, vertex] |= parents[slot] == _FIRST
                 elif (
                     parents[slot] != _FIRST
@@ -149,10 +179,12 @@ def _number(
     dofs = 0
     for vertex in range(len(dof_map.numbers)):
         dof_map.numbers[vertex], dof_map.vertices[Index(dofs)] = dofs, vertex
-        for rank in range(1, copies[0, vertex]):
-            dof_map.vertices[dofs + rank] = vertex
+        if copies[0, vertex] > 1:
+            for rank in range(1, copies[0, vertex]):
+                dof_map.vertices[dofs + rank] = vertex
         dofs += copies[0, vertex]
-    for cell in inside:
+    for i in range(len(inside) if connected_only else 0):
+        cell = inside[i]
         for a in range(corners):
             dof = dof_map.numbers[background.cells[cell, a]]
             dof_map.materials[dof] = zone_keys[Index(~partition.states[cell]), 1]
@@ -167,47 +199,50 @@ def _number(
             dof_map.materials[dof] = zone_keys[Index(leaf.zone), 1]
             regular &= rank == 0
         dof_map.regular[element] = regular
+        dof_map.thickness[element] = background.sizes[geometry_of(background, leaf.cell)]
     return dofs
 
 
-@kernel
-def _describe_elements(
+@inline_kernel
+def _mark_cut_dofs(
+    background: Background, partition: Partition, facets: tuple[np.ndarray, np.ndarray], dof_map: DofMap
+) -> None:
+    for records in facets:
+        for piece in records:
+            for leaf in (partition.leaves[Index(piece.leaf)], partition.leaves[Index(piece.other)]):
+                for a in range(len(background.axes) + 1):
+                    if leaf.element >= 0:
+                        dof_map.cut_dofs[dof_map.element_dofs[Index(leaf.element), a]] = True
+                    elif leaf.element == UNCUT:
+                        dof_map.cut_dofs[dof_map.numbers[background.cells[leaf.cell, a]]] = True
+
+
+@inline_kernel
+def _find_thin_elements(
     background: Background,
     partition: Partition,
-    facets: tuple[np.ndarray, np.ndarray],
     in_whole_cell: np.ndarray,
-    find_thin: bool,
     measures: np.ndarray,
     dof_map: DofMap,
 ) -> None:
-    """Mark the cut dofs, and find each element's thickness from the volume and surface around its
-    unknowns."""
+    """An element is as thick as the volume per surface around the best of its unknowns."""
     corners, leaves = len(background.axes) + 1, partition.leaves[: partition.counts[0].leaves]
-    for records in facets:
-        for piece in records:
-            for leaf in (leaves[piece.leaf], leaves[piece.other]):
-                for a in range(corners if leaf.element == UNCUT else 0):
-                    dof_map.cut_dofs[dof_map.numbers[background.cells[leaf.cell, a]]] = True
+    for dof in range(len(measures)):
+        measures[dof, 0] = measures[dof, 1] = 0.0
     for element in range(len(leaves)):
         leaf = leaves[element]
         for a in range(corners if leaf.element == element else 0):
-            dof = dof_map.element_dofs[element, a]
-            dof_map.cut_dofs[dof] |= leaf.partial | (leaf.surface > 0)
-            measures[dof, 0], measures[dof, 1] = (
-                measures[dof, 0] + leaf.volume,
-                measures[dof, 1] + leaf.surface,
-            )
+            measures[dof_map.element_dofs[element, a], 0] += leaf.volume
+            measures[dof_map.element_dofs[element, a], 1] += leaf.surface
     for element in range(len(leaves)):
-        leaf = leaves[element]
+        leaf, size, thickness = leaves[element], dof_map.thickness[element], 0.0
         if leaf.element != element:
             continue
-        size = background.sizes[geometry_of(background, leaf.cell)]
-        thickness = 0.0 if find_thin else size
         for a in range(corners):
             dof, vertex = dof_map.element_dofs[element, a], background.cells[Index(leaf.cell), a]
             if (in_whole_cell[vertex] and dof == dof_map.numbers[vertex]) or not measures[dof, 1]:
                 thickness = size
-            elif thickness < size:
+            else:
                 thickness = max(thickness, _THICKNESS_PER_VOLUME * measures[dof, 0] / measures[dof, 1])
         if thickness < _THINNEST * size:
             thickness = _THINNEST * size

@@ -10,6 +10,7 @@ from parqmc.fem.coefficients import Data
 from parqmc.fem.cut.face_code import FaceCode, Translation
 from parqmc.fem.cut.level_set import LevelSet
 from parqmc.fem.problem import Problem
+from parqmc.formula.expression import walk
 from parqmc.formula.program import Program
 from parqmc.geometry.faces.tags import Faces
 from parqmc.mesh.mesh import Mesh
@@ -24,6 +25,7 @@ class FaceValues:
     def __init__(self, mesh: Mesh, problem: Problem, faces: Faces) -> None:
         self._mesh, self._problem = mesh, problem
         self._translation = translation = Translation(faces.tree.faces, rows_only=faces.is_level_set)
+        self._has_externals = any(node.op == "external" for node in walk(translation.rows))
         self.instructions = translation.instructions
         self._scalars = Program(list(translation.scalars), problem.parameters, ())
         self._rows = Data(
@@ -52,7 +54,11 @@ class FaceValues:
 
     def at_points(self, at_vertices: FaceCode, points: np.ndarray, omega: np.ndarray) -> FaceCode:
         """The code of the same sample for other points (axis, point)."""
-        return at_vertices._replace(points=points, rows=self._rows.program(points, omega))
+        if not self._translation.rows:
+            return at_vertices._replace(points=points)
+        # A user's own function need not be defined outside the box.
+        inside = points.clip(*self._mesh.box.T[:, :, None]) if self._has_externals else points
+        return at_vertices._replace(points=points, rows=self._rows.program(inside, omega))
 
     def level_set(self, omega: np.ndarray) -> np.ndarray:
         """The part's whole formula at the vertices, free of zeros."""

@@ -59,7 +59,7 @@ class Partition(NamedTuple):
     """The cells of the part that are not cut, rising."""
     cut: np.ndarray
     faces: np.ndarray
-    """[plane]"""
+    """[plane]; −1 if the face does not matter in this cell."""
     planes: np.ndarray
     """[plane, quad]: the values at the vertices, the largest being ±1."""
     splits: np.ndarray
@@ -237,25 +237,33 @@ def _sort_by_one_face(
 ) -> int:
     """Stops at a cell with a vertex on the face, or for which there is no room, and returns it."""
     corners, counts, row = len(background.axes) + 1, partition.counts[0], only_row(code, face)
-    evaluated, inside = local_vector(), counts.inside
+    values, inside = local_vector(), counts.inside
     inside_below, inside_above = zones.truths[sides[0], 0], zones.truths[sides[1], 0]
     stop = np.int64(run[1])
+    rows, exact = code.rows[max(row, 0) :], not partition.resolution
     for cell in range(np.uint64(run[0]), np.uint64(run[1])):
-        values = local_vector()
-        if row < 0:
-            evaluate_face(code, face, background.cells[cell], evaluated)
-        negatives = 0
-        nearest, scale = np.inf, 0.0
-        for a in range(corners):
-            values[a] = evaluated[a] if row < 0 else code.rows[Index(row), background.cells[cell, a]]
-            negatives |= (values[a] < 0) << a
-        if partition.resolution:
+        if exact:  # the quickest way past a level set's many cells that are not cut
+            count = 0
             for a in range(corners):
-                nearest, scale = min(nearest, abs(values[a])), scale + abs(values[a])
-            if not nearest > scale * tolerance_in(background, partition, cell):
-                stop = np.int64(cell)
-                break
-        if negatives in (0, (1 << corners) - 1) or sides[0] == sides[1]:
+                count += rows[0, background.cells[cell, a]] < 0
+            if count == 0 or count == corners:
+                partition.states[cell], partition.inside[Index(inside)] = (
+                    ~(sides[0] if count else sides[1]),
+                    cell,
+                )
+                inside += count > 0
+                continue
+        if row < 0:
+            evaluate_face(code, face, background.cells[cell], values)
+        negatives, nearest, scale = 0, np.inf, 0.0
+        for a in range(corners):
+            value = values[a] = values[a] if row < 0 else rows[0, background.cells[cell, a]]
+            negatives |= (value < 0) << a
+            nearest, scale = min(nearest, abs(value)), scale + abs(value)
+        if not nearest > scale * tolerance_in(background, partition, cell):
+            stop = np.int64(cell)
+            break
+        if negatives == 0 or negatives == (1 << corners) - 1 or sides[0] == sides[1]:
             partition.states[cell], partition.inside[Index(inside)] = (
                 ~(sides[0] if negatives else sides[1]),
                 cell,
@@ -342,9 +350,12 @@ def _sort_cell(
             _keep_whole(partition, zones, cell, zone)
         return zone >= 0
     plain, faces = True, 0
+    for plane in range(first_plane, counts.planes):
+        partition.faces[plane] = -1
     for i in range(stack.starts[level + 1], stack.starts[level + 2]):
         if stack.nodes[i, 0] == FACE:
             faces += 1
+            partition.faces[scratch.plane_of[stack.nodes[i, 1]]] = stack.nodes[i, 1]
             for a in range(corners):
                 plain &= faces == 1 and partition.planes[scratch.plane_of[stack.nodes[i, 1]], a] != 0
     # The cell itself comes first, then its overhangs.

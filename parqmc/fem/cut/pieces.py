@@ -16,14 +16,17 @@ from parqmc.fem.cut.background import NO_CELL, Background, geometry_of, gradient
 from parqmc.fem.cut.bisection import MOST_PARTS, Pool, append_side, copy_simplex, set_levels, start_from_cell
 from parqmc.fem.cut.partition import OUTSIDE, UNCUT, Partition, add_leaf, tolerance_in
 from parqmc.fem.cut.pruning import Zones
+from parqmc.fem.cut.tables import CutTable
 from parqmc.jit.decorators import inline_kernel, inner_kernel, kernel
 from parqmc.jit.simd import load_quad, store, total
 from parqmc.jit.stack import local_vector
+from parqmc.linalg.sparse import Index
 
 SUB_CELL, BOUNDARY, INTERFACE, SEAM = range(4)
 """The kinds of piece. A seam lies within an element, where only the data jump."""
 CONTACTS, ON_BOX = 4, 5
 _NOT_A_FACET, _CELL_FACET = -2, -1
+_UNIT = np.eye(4)
 _SAME_LEAF = np.iinfo(np.int32).min
 
 PIECE = np.dtype(
@@ -72,6 +75,7 @@ def make_pieces(
     background: Background,
     partition: Partition,
     zones: Zones,
+    table: CutTable,
     box_facets: np.ndarray,
     connected_only: bool,
     pieces: Pieces,
@@ -85,11 +89,15 @@ def make_pieces(
         pieces.counts[kind] = 0
     cut_cells = partition.cut[: partition.counts[0].cut]
     for cut in cut_cells:
-        start_from_cell(
-            pieces.pool, 0, corners, corners, background.volumes[geometry_of(background, cut.cell)]
-        )
-        pieces.routes[0, 0], pieces.routes[0, 1], pieces.routes[0, 2] = cut.root, _SAME_LEAF, _NOT_A_FACET
-        if not _hand_down(background, partition, zones, pieces, cut.cell, cut.cell, 0):
+        if cut.plain:
+            done = _split_once(background, partition, zones, table, pieces, cut.cell, cut.root)
+        else:
+            start_from_cell(
+                pieces.pool, 0, corners, corners, background.volumes[geometry_of(background, cut.cell)]
+            )
+            pieces.routes[0, 0], pieces.routes[0, 1], pieces.routes[0, 2] = cut.root, _SAME_LEAF, _NOT_A_FACET
+            done = _hand_down(background, partition, zones, pieces, cut.cell, cut.cell, 0)
+        if not done:
             return False
         _merge_leaves(partition.leaves, cut.leaves[0], cut.leaves[1])
     for cut in cut_cells:
@@ -109,6 +117,68 @@ def make_pieces(
         if needed and not _match_facet(background, partition, zones, pieces, cell, box_facets[i, 1]):
             return False
     return True
+
+
+@inline_kernel
+def _split_once(
+    background: Background,
+    partition: Partition,
+    zones: Zones,
+    table: CutTable,
+    pieces: Pieces,
+    cell: int,
+    root: int,
+) -> bool:
+    """The pieces that handing down would give a cell with one plane, looked up by the signs of its
+    vertices."""
+    dimension, split = len(background.axes), partition.splits[Index(root)]
+    values, volume = partition.planes[Index(split.plane)], background.volumes[geometry_of(background, cell)]
+    if pieces.counts[SUB_CELL] + 2 * dimension > pieces.records.shape[1]:
+        return False
+    for side in range(2):
+        number = Index(~split.sides[side])
+        leaf = partition.leaves[number]
+        mask = Index(leaf.vertices & ((2 << dimension) - 1))
+        for i in range(table.counts[dimension + 1, mask] if leaf.element != OUTSIDE else 0):
+            count = Index(pieces.counts[SUB_CELL])
+            piece, ends = pieces.records[SUB_CELL, count], table.ends[dimension + 1, mask, i]
+            piece.measure = volume * _place_corners(
+                ends, values, dimension + 1, pieces.corners[SUB_CELL, count]
+            )
+            piece.leaf, piece.other, piece.face = number, number, -1
+            leaf.volume += piece.measure
+            pieces.counts[SUB_CELL] += 1
+    mask, done = Index(partition.leaves[Index(~split.sides[0])].vertices), True
+    ends = table.ends[dimension + 2, mask]
+    # A cone of height 1/|∇λ| over a facet has the volume |facet| / (dim·|∇λ|).
+    scale = (
+        dimension
+        * volume
+        * _slope(background, cell, values, local_vector())
+        / (values[ends[0, 0, 1]] - values[ends[0, 0, 0]])
+    )
+    pieces.routes[0, 0], pieces.routes[0, 1], pieces.routes[0, 2] = (
+        split.sides[0],
+        split.sides[1],
+        split.plane,
+    )
+    for i in range(table.counts[dimension + 2, mask]):
+        pieces.pool.measures[0] = scale * _place_corners(ends[i], values, dimension, pieces.pool.corners[0])
+        done &= _add_sub_facet(background, partition, zones, pieces, 0, 0, 0)
+    return done
+
+
+@inline_kernel
+def _place_corners(ends: np.ndarray, values: np.ndarray, count: int, corners: np.ndarray) -> float:
+    """Put a piece's corners on the zeros of their edges. Returns the product of the new vertices' weights."""
+    share = 1.0
+    for corner in range(count):
+        old, new = ends[corner, 0], ends[corner, 1]
+        inverse = 1 / (values[old] - values[new])
+        weight, rest = (1.0, 0.0) if old == new else (values[old] * inverse, -values[new] * inverse)
+        store(corners, 4 * corner, rest * load_quad(_UNIT, 4 * old) + weight * load_quad(_UNIT, 4 * new))
+        share *= weight if corner else 1.0
+    return share
 
 
 @inline_kernel
@@ -147,24 +217,32 @@ def _touch_at_vertices(
     one of its vertices.
     """
     other, first = background.cell_neighbours[cell, facet] + 0, pieces.counts[CONTACTS]
-    own, state = partition.cut[partition.states[cell]], partition.states[other]
-    shared = ((2 << len(background.axes)) - 1) ^ (1 << facet)
-    for leaf in partition.leaves[own.leaves[0] : own.leaves[1]]:
-        held = leaf.vertices & shared
-        if leaf.element == OUTSIDE or (connected_only and not held):
+    own, state = partition.cut[Index(partition.states[Index(cell)])], partition.states[other]
+    other_facet = 0
+    for b in range(len(background.axes) + 1):
+        other_facet += b * (background.cell_neighbours[other, b] == cell)
+    for side in range(2):
+        leaf = partition.leaves[Index(own.leaves[0] + side)]
+        held = _on_facet(leaf.vertices, facet, len(background.axes)) | (not connected_only) << 4
+        if leaf.element == OUTSIDE or not held:
             continue
         if state < 0:
-            if zones.truths[~state, 0]:
+            if zones.truths[Index(~state), 0]:
                 _add_contact(pieces, first, (cell, leaf.element + 0, facet, other, UNCUT))
             continue
-        for beyond in partition.leaves[partition.cut[state].leaves[0] : partition.cut[state].leaves[1]]:
-            touches = not connected_only
-            for a in range(len(background.axes) + 1):
-                for b in range(len(background.axes) + 1):
-                    same = background.cells[cell, a] == background.cells[other, b]
-                    touches |= same & ((held >> a) & (beyond.vertices >> b) & 1 != 0)
-            if touches and beyond.element != OUTSIDE:
+        for other_side in range(2):
+            beyond = partition.leaves[Index(partition.cut[Index(state)].leaves[0] + other_side)]
+            if beyond.element != OUTSIDE and held & (
+                _on_facet(beyond.vertices, other_facet, len(background.axes)) | 1 << 4
+            ):
                 _add_contact(pieces, first, (cell, leaf.element + 0, facet, other, beyond.element + 0))
+
+
+@inline_kernel
+def _on_facet(vertices: int, facet: int, dimension: int) -> int:
+    """A set of a cell's vertices as one of a facet's, on whose order both its cells agree."""
+    below = (1 << facet) - 1
+    return (vertices & below | vertices >> 1 & ~below) & ((1 << dimension) - 1)
 
 
 @inline_kernel

@@ -82,7 +82,7 @@ class DiscretizationSection(Section):
         1, description="The elements' degree. Above 1 the boundary is curved too."
     )
     engine: Annotated[Engine, choice(Engine)] = Field(
-        "auto", description="auto is compiled for order 1, and ngsxfem above."
+        "auto", description="auto is compiled, but for order 3 in 3D, and for cut = level-set above order 1."
     )
     cut: Annotated[Cut, choice(Cut)] | None = Field(
         None,
@@ -97,7 +97,7 @@ class DiscretizationSection(Section):
     def chosen_engine(self) -> Literal["compiled", "ngsxfem"]:
         """`engine`, with auto resolved."""
         if self.engine == "auto":
-            return "compiled" if self.order == 1 else "ngsxfem"
+            return "compiled" if self.order == 1 or self.cut != "level-set" else "ngsxfem"
         return self.engine
 
     @property
@@ -110,10 +110,6 @@ class DiscretizationSection(Section):
         if self.cut == "faces" and self.engine == "ngsxfem":
             raise KeyProblem(
                 "cut", 'the ngsxfem engine cuts along φ alone. Remove cut, or set engine = "auto".'
-            )
-        if self.engine == "compiled" and self.order > 1:
-            raise KeyProblem(
-                "engine", f'compiled has order 1 only. For order {self.order}, set engine = "auto".'
             )
         return self
 

@@ -61,7 +61,7 @@ def test_slips(refusal, old, new, place, cure):
         ({"mesh": {"size": 1, "cells": [4, 4]}}, "mesh", "Remove one"),
         ({"mesh.cells": [4, 4, 4]}, "mesh.cells", "2 axes"),
         ({"mesh": {"kind": "netgen", "cells": [4, 4]}}, "mesh.cells", "Give mesh.size"),
-        ({"discretization": {"order": 2, "engine": "compiled"}}, "discretization.engine", '"auto"'),
+        ({"discretization": {"cut": "faces", "engine": "ngsxfem"}}, "discretization.cut", '"auto"'),
         ({"discretization.order": 1.5}, "discretization.order", "whole number"),
         ({"problem.neumann": "1"}, "problem.neumann", "neumann_where"),
         ({"problem.neumann_where": "x - 1"}, "problem.neumann_where", "a condition"),

@@ -29,7 +29,7 @@ _NO_BLOCKS = empty_blocks(0, 0, 0)
 class FlatGeometry(NamedTuple):
     cut_mesh: CutMesh
 
-    def on_part(self, in_zones: np.ndarray | None = None) -> Iterator[Quadrature]:
+    def on_part(self, in_zones: np.ndarray | None = None, for_errors: bool = False) -> Iterator[Quadrature]:
         rule = simplex_rule(self.cut_mesh.dimension)
         return (flat_quadrature(pieces, rule) for pieces in self.cut_mesh.part(in_zones))
 

@@ -1,0 +1,119 @@
+"""Assemble the matrices and loads of one sample at order 2 or 3."""
+
+import numpy as np
+
+from parqmc.fem.coefficients import require_positive
+from parqmc.fem.compiled.assembly import Assembly
+from parqmc.fem.compiled.conditions import Conditions, Penalties, add_interfaces
+from parqmc.fem.compiled.rules import rule_of_degree
+from parqmc.fem.compiled.space import Space
+from parqmc.fem.compiled.tables import lazy_table
+from parqmc.fem.compiled.tabulated import forms, ghost
+from parqmc.fem.compiled.tabulated.curving import CurvedGeometry
+from parqmc.fem.compiled.tabulated.numbering import Numbering, function_count, number_higher_unknowns
+from parqmc.fem.compiled.tabulated.projection import Projector
+from parqmc.fem.cut.cut_mesh import CutMesh
+from parqmc.fem.cut.cutter import Cutter
+from parqmc.fem.cut.dof_map import DofMap
+from parqmc.fem.cut.pieces import BOUNDARY, CONTACTS, INTERFACE, SEAM, SUB_CELL
+from parqmc.fem.formulas import Formulas
+from parqmc.geometry.faces.structure import Attribute, degree
+from parqmc.linalg.blocks import Blocks, empty_blocks, empty_pencil, with_blocks
+from parqmc.linalg.sparse import Hierarchy, Index
+
+
+class TabulatedAssembler:
+    def __init__(
+        self, cutter: Cutter, formulas: Formulas, conditions: Conditions, penalties: Penalties, order: int
+    ) -> None:
+        self._cutter, self._conditions, self._penalties, self._order = cutter, conditions, penalties, order
+        self._data = formulas(*forms.VOLUME_KEYS)
+        mesh, faces, degree_of = cutter.mesh, cutter.faces, Attribute(degree)
+        self._functions = function_count(mesh.dimension, order)
+        self._cell_dofs = lazy_table(len(mesh.cells), self._functions // 2).view(Index)
+        self._cell_stiffness = lazy_table(len(mesh.cells), 1)
+        self._curved = np.array(
+            [degree_of(face) > 1 and face not in faces.rough for face in faces.tree.faces], bool
+        )
+        # The first coarsening keeps the unknowns of the vertices. All others have one further node, with no
+        # parent.
+        vertices = np.append(np.arange(mesh.points.shape[1], dtype=np.int32), np.int32(-1))
+        self._to_vertices = np.column_stack([vertices, vertices])
+
+    def __call__(
+        self, cut_mesh: CutMesh, dof_map: DofMap, hierarchy: Hierarchy, omega: np.ndarray
+    ) -> Assembly:
+        background, conditions, penalties, truths = (
+            cut_mesh.background,
+            self._conditions,
+            self._penalties,
+            cut_mesh.truths,
+        )
+        numbering = number_higher_unknowns(cut_mesh, dof_map, self._order, self._cell_dofs)
+        geometry = CurvedGeometry(
+            cut_mesh, Projector(self._cutter.values, self._curved, cut_mesh, omega), self._order
+        )
+        space, blocks, loads = numbering.space, self._blocks(cut_mesh), np.zeros((2, len(numbering.cut_dofs)))
+        by_element, target_squared = np.zeros(len(cut_mesh.leaves), forms.ELEMENT_SUMS), 0.0
+        by_element["stiffening"] = dof_map.added_volume / np.maximum(cut_mesh.leaves["volume"], 1e-300)
+        for at in geometry.on_part():
+            data = self._data(self._data.inputs(at.points, truths, at.tags), omega)
+            require_positive("problem.diffusion", data[forms.DIFFUSION], at.points)
+            require_positive("problem.reaction", data[forms.REACTION], at.points, or_zero=True)
+            target_squared += forms.add_volume(
+                background, space, at, data, (by_element, self._cell_stiffness), blocks, loads
+            )
+        for at in geometry.surfaces[BOUNDARY]:
+            forms.add_boundary(
+                background, space, at, conditions.on_boundary(at, truths, omega), penalties, blocks, loads
+            )
+        for at in geometry.surfaces[INTERFACE]:
+            add_interfaces(
+                background, space, at, conditions.on_interface(at, truths, omega), penalties.nitsche, blocks
+            )
+        self._add_ghost_penalty(cut_mesh, space, by_element, blocks)
+        pencil = with_blocks(empty_pencil(loads.shape[1]), blocks)
+        return Assembly(
+            pencil,
+            loads,
+            target_squared,
+            self._hierarchy(hierarchy, numbering),
+            space,
+            geometry,
+            numbering.owners[len(dof_map.vertices) :],
+        )
+
+    def _add_ghost_penalty(
+        self, cut_mesh: CutMesh, space: Space, by_element: np.ndarray, blocks: Blocks
+    ) -> None:
+        background, leaves, order, penalty = (
+            cut_mesh.background,
+            cut_mesh.leaves,
+            self._order,
+            self._penalties.ghost,
+        )
+        rules = (
+            rule_of_degree(cut_mesh.dimension, 2 * order),
+            rule_of_degree(cut_mesh.dimension - 1, 2 * order - 2),
+        )
+        sizes = background.sizes[leaves["cell"] % len(background.sizes)]
+        penalties = ghost.TUNE[4] * penalty * order**2, ghost.jump_weights(leaves, by_element, sizes, penalty)
+        sums = by_element, self._cell_stiffness
+        ghost.add_ghost_penalty(background, space, cut_mesh.contacts, leaves, rules, penalties, sums, blocks)
+
+    def _blocks(self, cut_mesh: CutMesh) -> Blocks:
+        """A sub-facet brings a block for itself and each of its strips, and two for each volume that these
+        sweep."""
+        counts, size = cut_mesh.counts, self._functions
+        pieces = len(cut_mesh.inside) + counts[SUB_CELL]
+        facets = (counts[BOUNDARY] + counts[INTERFACE] + counts[SEAM]) * (cut_mesh.dimension + 1)
+        blocks = pieces + 4 * facets + 2 * counts[CONTACTS] + 64
+        return empty_blocks(blocks, size * blocks, 2 * size * size * blocks)
+
+    def _hierarchy(self, linear: Hierarchy, numbering: Numbering) -> Hierarchy:
+        nodes = np.full(len(numbering.cut_dofs), len(self._to_vertices) - 1, np.int32)
+        nodes[: len(linear.nodes)] = linear.nodes
+        materials = None if linear.materials is None else numbering.materials
+        return Hierarchy(
+            nodes, numbering.cut_dofs, (self._to_vertices, *linear.parents), linear.ordering_start, materials
+        )
