@@ -71,7 +71,7 @@ class TabulatedAssembler:
             add_interfaces(
                 background, space, at, conditions.on_interface(at, truths, omega), penalties.nitsche, blocks
             )
-        self._add_ghost_penalty(cut_mesh, space, by_element, blocks)
+        self._add_ghost_penalty(cut_mesh, space, by_element, geometry.overshoots, blocks)
         pencil = with_blocks(empty_pencil(loads.shape[1]), blocks)
         return Assembly(
             pencil,
@@ -84,7 +84,7 @@ class TabulatedAssembler:
         )
 
     def _add_ghost_penalty(
-        self, cut_mesh: CutMesh, space: Space, by_element: np.ndarray, blocks: Blocks
+        self, cut_mesh: CutMesh, space: Space, by_element: np.ndarray, overshoots: np.ndarray, blocks: Blocks
     ) -> None:
         background, leaves, order, penalty = (
             cut_mesh.background,
@@ -97,7 +97,10 @@ class TabulatedAssembler:
             rule_of_degree(cut_mesh.dimension - 1, 2 * order - 2),
         )
         sizes = background.sizes[leaves["cell"] % len(background.sizes)]
-        penalties = ghost.TUNE[4] * penalty * order**2, ghost.jump_weights(leaves, by_element, sizes, penalty)
+        penalties = (
+            ghost.GAP_SHARE * penalty * order**2,
+            ghost.jump_weights(leaves, by_element, sizes, overshoots, self._penalties),
+        )
         sums = by_element, self._cell_stiffness
         ghost.add_ghost_penalty(background, space, cut_mesh.contacts, leaves, rules, penalties, sums, blocks)
 

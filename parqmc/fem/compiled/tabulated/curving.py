@@ -32,6 +32,8 @@ class CurvedGeometry:
         self._tables = _facet_tables(cut_mesh.dimension, order)
         self._corrections: list[Quadrature] = []
         self.surfaces: dict[int, list[Quadrature]] = {BOUNDARY: [], INTERFACE: [], SEAM: []}
+        self.overshoots = np.zeros(len(cut_mesh.leaves))
+        """[element]: the width of its widest negative strip."""
         for kind in self.surfaces:
             for pieces in cut_mesh.simplices(kind):
                 self._add(kind, pieces)
@@ -135,6 +137,8 @@ class CurvedGeometry:
             widths = self._widths(edges, shifts + lifts * normals, ends + lifts * normals, outward, sizes)
         cells, tags = pieces.cells[edges.pieces], pieces.tags.take(edges.pieces, axis=1)
         areas, reach = tables.edge_weights[:, None] * lengths * widths, widths * outward
+        for elements in tags[[ELEMENT, OTHER_ELEMENT]]:
+            np.maximum.at(self.overshoots, elements[elements >= 0], -widths.min(axis=0)[elements >= 0])
         middles = _by_axis(ends + reach / 2)
         self.surfaces[kind].append(Quadrature(cells, tags, middles, areas.ravel(), _by_axis(normals)))
         self._correct(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from parqmc.fem.compiled.conditions import Penalties
 from parqmc.fem.compiled.rules import QuadratureRule
 from parqmc.fem.compiled.space import Space, barycentric, basis_slopes, basis_values, dof_of, local_row
 from parqmc.fem.cut.background import Background, geometry_of, gradient_along
@@ -22,24 +23,34 @@ from parqmc.linalg.blocks import Blocks, open_block
 _WIDTH = 16
 _local_pair, _pair_row = stack_array(_WIDTH, _WIDTH), stack_array(_WIDTH)
 _UNIT = np.eye(4)
+# These were the least that kept K positive definite on random cuts of holes as small as a cell.
+GAP_SHARE = 0.03
+"""Of γ_1·k², for the main term."""
+_THIN = 0.25  # of a cell
+_SAFE_RATIO = 4.0  # of an element's volume to that of its negative slivers
+_PER_SLIVER = 3.0  # times their mean depth
+_PER_STRIP = 10.0  # times Nitsche's penalty on a negative strip
 
 
-def jump_weights(leaves: np.ndarray, sums: np.ndarray, sizes: np.ndarray, penalty: float) -> np.ndarray:
-    """For each element, the length that weighs the jump of the normal derivative. `sizes` are its cell's."""
-    surface = np.maximum(leaves["surface"], 1e-300)
-    own_thickness = (sums["added"] - sums["subtracted"]) / surface
-    for_nitsche = TUNE[0] * penalty * sizes * np.clip(1 - own_thickness / (TUNE[1] * sizes), 0, 1)
-    taken = np.maximum(sums["subtracted"], 1e-300)
-    with np.errstate(over="ignore"):
-        for_slivers = (
-            TUNE[2]
-            * np.minimum(taken / surface, sizes)
-            * np.clip(1 - sums["added"] / (TUNE[3] * taken), 0, 1)
-        )
-    return for_nitsche + for_slivers
+def jump_weights(
+    leaves: np.ndarray, sums: np.ndarray, sizes: np.ndarray, overshoots: np.ndarray, penalties: Penalties
+) -> np.ndarray:
+    """[element]: the length that weighs the jump of the normal derivative, and how far off the facet it is
+    taken.
 
-
-TUNE = [0.5, 0.25, 3.0, 4.0, 0.03]
+    `sizes` are those of the elements' cells.
+    """
+    surface, taken = np.maximum(leaves["surface"], 1e-150), np.maximum(sums["subtracted"], 1e-150)
+    own_thickness, depth = (
+        (sums["added"] - taken) / surface,
+        np.minimum(sums["subtracted"] / surface, sizes / 2),
+    )
+    for_nitsche = penalties.ghost / 2 * sizes * np.clip(1 - own_thickness / (_THIN * sizes), 0, 1)
+    for_slivers = _PER_SLIVER * depth * np.clip(1 - sums["added"] / (_SAFE_RATIO * taken), 0, 1)
+    for_strips = _PER_STRIP * penalties.nitsche * overshoots**3 / sizes**2
+    return np.column_stack(
+        [for_nitsche + for_slivers + for_strips, np.maximum(_PER_SLIVER * depth, overshoots)]
+    )
 
 
 @kernel
@@ -66,14 +77,18 @@ def add_ghost_penalty(
             continue
         geometries = geometry_of(background, cell), geometry_of(background, other)
         lengths = background.sizes[geometries[0]], background.sizes[geometries[1]]
-        scale, jump_weight = by_element[element].stiffness / by_element[element].added, penalties[1][element]
+        scale = by_element[element].stiffness / by_element[element].added
+        jump_weight, reach = penalties[1][element]
         if beyond == UNCUT:
             scale = (scale + by_cell[other, 0]) / 2
         else:
             # In a layer thinner than a cell it shrinks with the thickness, as at order 1.
             share = max(space.thickness[element] / lengths[0], space.thickness[beyond] / lengths[1])
             scale = share * (scale + by_element[beyond].stiffness / by_element[beyond].added) / 2
-            jump_weight = max(jump_weight, penalties[1][beyond])
+            jump_weight, reach = (
+                max(jump_weight, penalties[1][beyond, 0]),
+                max(reach, penalties[1][beyond, 1]),
+            )
         # [vertex of one cell, quad]: its coordinates in the other.
         there, here = local_matrix(), local_matrix()
         for a in range(corners):
@@ -111,9 +126,15 @@ def add_ghost_penalty(
                     other_place += rules[1].points[point, k] * load_quad(
                         there, 4 * (k + (k >= contact.facet))
                     )
-                basis_slopes(background, space, own, rates, values)
-                basis_slopes(background, space, other_place, other_rates, other_values)
-                _add_square(matrix, weight * rules[1].weights[point], values, other_values, places, size)
+                # Slivers lie on either side of the facet, where the higher derivatives' jumps count too.
+                for side in range(-1, 2) if reach else range(1):
+                    offset = side * reach / np.sqrt(steepness)
+                    basis_slopes(background, space, own + offset * rates, rates, values)
+                    basis_slopes(
+                        background, space, other_place + offset * other_rates, other_rates, other_values
+                    )
+                    share = rules[1].weights[point] / (3 if reach else 1)
+                    _add_square(matrix, weight * share, values, other_values, places, size)
         block = blocks.values[open_block(blocks, count, False)[1] :]
         for i in range(count):
             for j in range(count):
