@@ -14,6 +14,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Operand, ...]]] = {
     "pow": lambda f, a, b: (b * apply("pow", a, b - 1), f * apply("log", a)),
     "neg": lambda f, a: (-1,),
     "smooth": lambda f, a: (1,),
+    "beside": lambda f, a: (1,),
     "abs": lambda f, a: (apply("sign", a),),
     "sqrt": lambda f, a: (0.5 / f,),
     "exp": lambda f, a: (f,),

@@ -25,6 +25,7 @@ from parqmc.model.graded.ladder import choose_meshes, stored_meshes
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.optimality import OptimalitySystem
 from parqmc.model.quantities import Quantities
+from parqmc.model.singularities import with_singular_points
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import problem_of, with_own_keys
 from parqmc.sampling.model import Convergence, Sample
@@ -95,11 +96,11 @@ class ControlModel:
 
     def warnings(self, omega: np.ndarray | None = None, level: int = 0) -> list[str]:
         """What may make the sample at ω, or by default any likely sample, other than was meant."""
-        found = (
-            self.features
-            if omega is None
-            else find_features(self.job, self.meshes.cell_width(level), omega[None])
-        )
+        if omega is None:
+            found = self.features
+        else:
+            found = find_features(self.job, self.meshes.cell_width(level), omega[None])
+            found = with_singular_points(found, self.meshes)
         warnings = [each.describe() for each in diagnostics.unresolved(self.meshes, found, level)]
         return warnings + self.statement_warnings(self.job.medians if omega is None else omega)
 
@@ -114,11 +115,11 @@ class ControlModel:
 
     @cached_property
     def features(self) -> FoundFeatures:
-        """What is smaller than the cells of level 0, in any likely shape."""
-        return find_features(self.job, self.meshes.cell_width(0))
+        """What is smaller than the cells of level 0, or singular, in any likely shape."""
+        return with_singular_points(find_features(self.job, self.meshes.cell_width(0)), self.meshes)
 
     def convergence(self) -> Convergence:
-        return find_convergence(self.meshes, self.features)
+        return find_convergence(self.meshes, self.features, ControlModel)
 
     def mesh(self, level: int = 0) -> Mesh:
         return self.meshes[level]

@@ -1,6 +1,8 @@
 """What a job's formulas say of its mesh error before any sample: which levels and which order to believe."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from parqmc.geometry.features.feature import Feature
 from parqmc.job.job import Job
 from parqmc.model.features import FoundFeatures
 from parqmc.model.meshes import Meshes
-from parqmc.sampling.model import Convergence, Decay
+from parqmc.model.singularities import position_scatter
+from parqmc.sampling.model import Convergence, Decay, Model
 
 _MOST_LEVELS = 24
 _GRADED_LEVELS_BUILT = 3
@@ -20,21 +23,27 @@ _GRADED_ORDER = 3.0
 _SLOWEST_ORDER = 0.3
 
 
-def find_convergence(meshes: Meshes, found: FoundFeatures) -> Convergence:
-    """`found` holds what is smaller than the cells of level 0."""
+def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: Callable[[Job], Model]) -> Convergence:
+    """`found` holds what is smaller than the cells of level 0. `model_of` solves jobs on other meshes."""
     job = meshes.job
     small = [feature for feature in found.features if feature.width]
     missed = missed_levels(small, meshes)
     small = [feature for feature, levels in zip(small, missed, strict=True) if levels]
     worst = max(zip(missed[missed > 0], small, strict=True), key=lambda pair: pair[0], default=None)
     poles = [feature for feature in found.features if feature.order <= 0]
-    return Convergence(
-        decays=_decays(job, _common_decay(job, found)),
+    common = _common_decay(job, found)
+    known = Convergence(
+        decays=_decays(job, common),
         missed=_missed_shares(small, missed[missed > 0], found),
         feature=f"{worst[1].name()}, about {worst[1].width:.2g} wide" if worst else "",
         moves=len({feature[:3] for feature in small}) > sum(feature.trial == 0 for feature in small),
         diverges=poles[0].describe().rstrip(".") if poles else "",
     )
+    if not common.cause or job.mesh.kind == "graded" or poles:
+        return known
+    scatter = position_scatter(meshes, model_of, common.order, known.first_resolved)
+    pairs = zip(known.decays.items(), scatter.tolist(), strict=True)
+    return replace(known, decays={name: decay._replace(scatter=each) for (name, decay), each in pairs})
 
 
 def missed_levels(features: list[Feature], meshes: Meshes, first: int = 0) -> np.ndarray:
@@ -95,7 +104,8 @@ def _decays(job: Job, common: Decay) -> dict[str, Decay]:
             # The error at one point depends on where in its cell the point lies.
             decay = decay._replace(steady=False)
         if quantity.kind in ("max", "min"):
-            decay = decay._replace(order=min(decay.order, 2.0))
+            # An extreme may lie at the rough place itself, where the order is half that of integrals.
+            decay = decay._replace(order=min(decay.order / 2 if decay.cause else decay.order, 2.0))
         if formula is not None and _jumps_with_solution(job, formula):
             if quantity.kind in ("integral", "boundary_integral", "average"):
                 decay = Decay(min(decay.order, 1.0), False, cause="a jump that moves with the solution")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parqmc.fem.formulas import faces_of
 from parqmc.fem.problem import Problem
 from parqmc.formula.expression import walk
 from parqmc.formula.program import Program
-from parqmc.geometry.faces.survey import Survey
-from parqmc.geometry.faces.tags import Faces, find_faces
+from parqmc.geometry.faces.tags import Faces
 from parqmc.geometry.features.closing import closing_faces
 from parqmc.geometry.features.feature import Feature
 from parqmc.geometry.features.peaks import Datum, narrow_data
@@ -77,12 +77,7 @@ def find_features(job: Job, cell: float, omegas: np.ndarray | None = None) -> Fo
     """
     problem, box = problem_of(job), np.array(job.geometry.box, float)
     data = _data(problem)
-    on_part, on_boundary = (
-        {key: datum.formula for key, datum in data.items() if datum.on_boundary == side}
-        for side in (False, True)
-    )
-    survey = Survey(job.geometry.box, problem.parameters, problem.nominal)
-    faces = find_faces(problem.level_set, survey, on_part, on_boundary)
+    faces = faces_of(problem, box)
     trials = likely_trials(job) if omegas is None else Trials(omegas, np.ones(len(omegas), bool))
     count = max(4, _MOST_FACES_TIMES_TRIALS // max(len(faces.tree.faces), 1))
     trials = Trials(trials.omegas[:count], trials.is_typical[:count])
@@ -116,7 +111,6 @@ def _data(problem: Problem) -> dict[str, Datum]:
         "the Neumann data": Datum(problem.neumann, True),
         "the transfer": Datum(problem.transfer, True),
         "the ambient value": Datum(problem.ambient, True),
-        "problem.neumann_where": Datum(problem.neumann_where, True),
     }
     for on_boundary, integrands in enumerate((problem.integrands, problem.boundary_integrands)):
         for key, formula in integrands.items():

@@ -63,7 +63,7 @@ def test_a_singular_problem_stays_honest_and_says_so(small_job, change, name, li
     low, high = summary["quantities"][name]["interval"]
     assert summary["status"] == "converged" and low <= limit <= high
     assert not summary["quantities"][name]["extrapolated"]
-    assert any("order" in note for note in summary["notes"])
+    assert any("is trusted to fall only at order" in note for note in summary["notes"])
 
 
 def test_a_hole_smaller_than_a_cell_is_refined_until_it_is_seen(small_job):

@@ -63,7 +63,7 @@ def closing_faces(faces: Faces, search: Search) -> list[Feature]:
                 _kinds(faces, negative, here.faces), here.centres.T, here.widths, strict=True
             ):
                 if kind:
-                    place = rounded_place(centre, width or search.cell)
+                    place = rounded_place(centre, 10 * width or search.cell)
                     sized = Feature(str(kind), place, float(width), trial=trial)
                     features.append(sized if width else Feature("flat", place, 0.0, order=1.0, trial=trial))
     return features

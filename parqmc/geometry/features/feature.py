@@ -18,6 +18,7 @@ _NOUNS = {
     "flat": "a face with no clear direction",
     "seam": "a seam",
     "corner": "a re-entrant corner",
+    "outer corner": "a corner",
     "material corner": "a corner of a material",
     "switch": "a switch from Dirichlet to another condition",
 }
@@ -26,7 +27,7 @@ _NOUNS = {
 class Feature(NamedTuple):
     kind: str
     """With a width: wall, gap, detail, patch, contact or peak. Without: also pole, jump, flat, seam, corner,
-    material corner or switch."""
+    outer corner, material corner or switch."""
     place: tuple[float, ...]
     width: float
     """At its thinnest; 0 for a point or line, or if it tapers to nothing."""

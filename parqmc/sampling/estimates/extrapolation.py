@@ -10,7 +10,8 @@ _ORDER_SLACK = 0.4
 """How far the observed order may lie from the expected one, for Richardson extrapolation to apply."""
 
 _SAFETY = 1.5
-"""On an error that is inferred from an order which the changes cannot confirm."""
+"""On an error that is inferred from one change, by an order which it cannot confirm."""
+_UNSTEADY_SAFETY = 1.25
 
 
 class Limit(NamedTuple):
@@ -71,7 +72,7 @@ def _unsteady_error(changes: Sequence[float], noise: Sequence[float], ratio: flo
     recent = sizes if ratio <= 4 else sizes[-2:]
     envelope = max(size / ratio**age for age, size in enumerate(reversed(recent)))
     seen = (max(sizes[:-1]) / sizes[-1]) ** (1 / (len(sizes) - 1)) if sizes[-1] else math.inf
-    return _SAFETY * envelope / (min(ratio, 4.0, max(seen, 1.4)) - 1)
+    return _UNSTEADY_SAFETY * envelope / (min(ratio, 4.0, max(seen, 1.4)) - 1)
 
 
 def _slow_error(changes: Sequence[float], noise: Sequence[float], ratio: float) -> float:

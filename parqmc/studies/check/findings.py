@@ -18,6 +18,7 @@ from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
 from parqmc.model.diagnostics import unresolved
 from parqmc.model.features import find_features
+from parqmc.model.singularities import with_singular_points
 from parqmc.sampling.planning.levels import Levels
 from parqmc.studies.check.forecast import Forecast, forecast
 from parqmc.studies.check.trials import BoxSides, Trial, trials
@@ -111,6 +112,7 @@ def _solve_trials(
 
 def _search_trials(model: ControlModel, tried: list[Trial], findings: Findings) -> None:
     found = find_features(model.job, model.meshes.cell_width(0), np.array([trial.omega for trial in tried]))
+    found = with_singular_points(found, model.meshes)
     findings.searched = len(found.trials.omegas)
     findings.unresolved = [
         (each, tried[each.trial]) for each in unresolved(model.meshes, found, most=_MOST_FEATURES)
