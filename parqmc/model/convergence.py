@@ -31,19 +31,23 @@ def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: Callable[[J
     small = [feature for feature, levels in zip(small, missed, strict=True) if levels]
     worst = max(zip(missed[missed > 0], small, strict=True), key=lambda pair: pair[0], default=None)
     poles = [feature for feature in found.features if feature.order <= 0]
-    common = _common_decay(job, found)
     known = Convergence(
-        decays=_decays(job, common),
+        decays=_decays(job, _common_decay(job, found)),
         missed=_missed_shares(small, missed[missed > 0], found),
         feature=f"{worst[1].name()}, about {worst[1].width:.2g} wide" if worst else "",
         moves=len({feature[:3] for feature in small}) > sum(feature.trial == 0 for feature in small),
         diverges=poles[0].describe().rstrip(".") if poles else "",
     )
-    if not common.cause or job.mesh.kind == "graded" or poles:
+    # The same vertex may also stay the hottest on many levels, a little beside the true peak.
+    scattered = [name for name, decay in known.decays.items() if decay.cause or _is_extreme(job, name)]
+    if not scattered or job.mesh.kind == "graded" or poles:
         return known
-    scatter = position_scatter(meshes, model_of, common.order, known.first_resolved)
-    pairs = zip(known.decays.items(), scatter.tolist(), strict=True)
-    return replace(known, decays={name: decay._replace(scatter=each) for (name, decay), each in pairs})
+    orders = np.array([decay.order for decay in known.decays.values()])
+    scatter = dict(
+        zip(known.decays, position_scatter(meshes, model_of, orders, known.first_resolved), strict=True)
+    )
+    changed = {name: known.decays[name]._replace(scatter=float(scatter[name])) for name in scattered}
+    return replace(known, decays={**known.decays, **changed})
 
 
 def missed_levels(features: list[Feature], meshes: Meshes, first: int = 0) -> np.ndarray:
@@ -118,6 +122,11 @@ def _decays(job: Job, common: Decay) -> dict[str, Decay]:
         steady = decays[name].steady and all(each.steady for each in used)
         decays[name] = slowest._replace(steady=steady, step=decays[name].step)
     return decays
+
+
+def _is_extreme(job: Job, name: str) -> bool:
+    names = _quantities_in(job, name) if name in _formula_quantities(job) else [name]
+    return any(each in job.quantities and job.quantities[each].kind in ("max", "min") for each in names)
 
 
 def _formula_quantities(job: Job) -> list[str]:

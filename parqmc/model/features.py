@@ -1,6 +1,7 @@
 """What a mesh can miss of a job, over all the shapes that matter."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def find_features(job: Job, cell: float, omegas: np.ndarray | None = None) -> Fo
     A job with very many faces is searched at the first few ω only.
     """
     problem, box = problem_of(job), np.array(job.geometry.box, float)
-    data = _data(problem)
+    data = _data(job, problem)
     faces = faces_of(problem, box)
     trials = likely_trials(job) if omegas is None else Trials(omegas, np.ones(len(omegas), bool))
     count = max(4, _MOST_FACES_TIMES_TRIALS // max(len(faces.tree.faces), 1))
@@ -101,7 +102,7 @@ def _between_faces(problem: Problem, search: Search) -> list[Feature]:
     ]
 
 
-def _data(problem: Problem) -> dict[str, Datum]:
+def _data(job: Job, problem: Problem) -> dict[str, Datum]:
     data = {
         "problem.target": Datum(problem.target, power=2),
         "the source": Datum(problem.source),
@@ -116,4 +117,7 @@ def _data(problem: Problem) -> dict[str, Datum]:
         for key, formula in integrands.items():
             if key != TARGET or problem.target.constant == 0:
                 data[key] = Datum(formula, bool(on_boundary), 2 if key == TARGET else 1)
+    for name, quantity in job.quantities.items():
+        if quantity.kind in ("max", "min") and (key := f"quantities.{name}") in data:
+            data[key] = data[key]._replace(power=math.inf)
     return data

@@ -106,7 +106,7 @@ def _small_contacts(facets: Facets, corners: Corners, cell: float) -> Iterator[F
 
 
 def position_scatter(
-    meshes: Meshes, model_of: Callable[[Job], Model], order: float, least_level: int
+    meshes: Meshes, model_of: Callable[[Job], Model], orders: np.ndarray, least_level: int
 ) -> np.ndarray:
     """How far each quantity moves with the place of singular points in their cells, scaled to level 0.
 
@@ -126,6 +126,7 @@ def position_scatter(
             values.append(model_of(job.replace({"mesh": mesh})).evaluate(job.medians).values)
     except (InputError, SampleError):  # the medians need not be one of the samples
         return np.zeros(len(job.quantity_names))
-    trend, moved = sizes**order - np.mean(sizes**order), values - np.mean(values, axis=0)
-    residuals = moved - np.outer(trend, (trend[:, None] * moved).sum(axis=0)) / np.sum(trend**2)
-    return _SAFETY * np.ptp(residuals, axis=0) * 2 ** (order * level)
+    trend = sizes[:, None] ** orders
+    trend, moved = trend - trend.mean(axis=0), values - np.mean(values, axis=0)
+    residuals = moved - trend * (trend * moved).sum(axis=0) / (trend**2).sum(axis=0)
+    return _SAFETY * np.ptp(residuals, axis=0) * 2 ** (orders * level)

@@ -67,7 +67,11 @@ def test_the_truth_is_within_the_error_bars(name, note):
         ("probability", {"max_samples": 400}, "the tolerance is not met for hot"),
         ("small-contact", {"max_levels": 3}, "a small patch of a boundary condition at (x, y) = (0.9"),
         ("small-source", {"max_levels": 3}, "the data at (x, y) = (0, 0), about 0.006 wide"),
-        ("sometimes-small-hole", {"max_samples": 200}, "% of the shapes, even the finest mesh can miss a hole"),
+        (
+            "sometimes-small-hole",
+            {"max_samples": 200},
+            "% of the shapes, even the finest mesh can miss a hole",
+        ),
     ],
 )
 def test_a_job_that_needs_more_than_its_budget_names_the_cause(name, budget, cause):

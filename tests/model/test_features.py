@@ -145,7 +145,13 @@ def test_data_without_an_integral_are_named_with_their_place():
     model = ControlModel(job_of(target="1 / (x - 0.25)"))
     (warning,) = model.warnings()
     assert "problem.target" in warning and "(x, y) = (0.25, " in warning
-    assert "no integral" in model.convergence().diverges
+    assert "no limit" in model.convergence().diverges
+
+
+def test_a_pole_with_an_integral_still_has_no_maximum():
+    for kind in ("integral", "max"):
+        job = job_of().replace({"quantities.p": {kind: "-state * log(hypot(x - 0.013, y))"}})
+        assert (min(each.order for each in find_features(job, 0.1).features) == 0) == (kind == "max")
 
 
 @pytest.mark.parametrize("low", [0.001, -0.1])

@@ -59,8 +59,8 @@ class Feature(NamedTuple):
             )
         if self.order <= 0:
             return (
-                f"{self.key} grows so fast towards {self._where()} that it has no integral, and the results "
-                "have no limit as the mesh gets finer. Bound it there with min or max."
+                f"{self.key} grows so fast towards {self._where()} that the results have no limit as the "
+                "mesh gets finer. Bound it there with min or max."
             )
         if not self.width:
             return (

@@ -40,8 +40,8 @@ class Datum(NamedTuple):
 
     formula: Expression
     on_boundary: bool = False
-    power: int = 1
-    """The power of it that needs an integral."""
+    power: float = 1
+    """The power of it that needs an integral; infinite if it needs a bound."""
 
 
 def narrow_data(data: Mapping[str, Datum], level_set: Expression, search: Search) -> list[Feature]:

@@ -105,11 +105,11 @@ def _junctions(facets: Facets, resolution: float) -> tuple[np.ndarray, np.ndarra
     facing = _ODD_DIRECTION[:dimension] @ facets.normals
     # Facets of the mesh have no face, and are told apart by their normals.
     facing = np.where(facets.faces < 0, np.round(1e6 * facing), np.sign(facing))
-    labels = _group_numbers(np.array([facing, facets.faces, facets.dirichlet, *facets.zones, facets.kinds]))
-    places = _group_numbers(np.floor(facets.corners.reshape(dimension, -1) / resolution + 0.37))
+    labels = group_numbers(np.array([facing, facets.faces, facets.dirichlet, *facets.zones, facets.kinds]))
+    places = group_numbers(np.floor(facets.corners.reshape(dimension, -1) / resolution + 0.37))
     # One corner of a facet for each place, label and cell, sorted in that order.
     keys = places * (count + 1) + np.tile(labels, dimension)
-    chosen = np.unique(_group_numbers(np.array([np.tile(facets.cells, dimension), keys])), return_index=True)[
+    chosen = np.unique(group_numbers(np.array([np.tile(facets.cells, dimension), keys])), return_index=True)[
         1
     ]
     keys, starts, cells = np.unique(keys[chosen], return_index=True, return_counts=True)
@@ -130,7 +130,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("dn,dn->n", first, second)
 
 
-def _group_numbers(rows: np.ndarray) -> NDArray[np.int64]:
+def group_numbers(rows: np.ndarray) -> NDArray[np.int64]:
     """The same number for equal columns."""
     order = np.lexsort(rows)
     numbers = np.zeros(len(order), np.int64)
@@ -195,7 +195,7 @@ def _as_edges(corners: Corners, keys: np.ndarray) -> Corners:
     """Join the points that have one key, which lie on one edge in one cell."""
     if corners.centres.shape[1] == 2 or not len(corners.centres):
         return corners
-    groups = _group_numbers(keys)
+    groups = group_numbers(keys)
     ends = corners.centres[np.unique(groups, return_index=True)[1]]
     for _ in range(2):  # the farthest from any point is an end, and the farthest from that is the other
         starts, distances = ends, np.linalg.norm(corners.centres - ends[groups], axis=1)
