@@ -101,10 +101,6 @@ def test_a_constant_area_varies_only_through_the_mesh():
 
 
 def test_data_without_an_integral_do_not_converge(small_job):
-    summary = parqmc.run(
-        small_job(
-            {"problem.target": "1 / (x - 0.01)", "sampling.multilevel": True, "sampling.tolerance": 1e3}
-        )
-    ).summary
+    summary = parqmc.run(small_job({"problem.target": "1 / (x - 0.01)", "sampling.multilevel": True})).summary
     assert summary["status"] == "budget-spent" and summary["quantities"]["cost"]["interval"] is None
     assert "problem.target grows so fast towards (x, y) = (0.01, " in summary["warnings"][0]

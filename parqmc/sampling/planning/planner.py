@@ -156,7 +156,9 @@ class Planner:
             obstacle = (
                 unresolvable or self._undecidable_step(quantities) or self._levels.why_unusable(len(terms))
             )
-        stuck = obstacle is not None and needs_finer_mesh(self._estimator, guarded)
+        # Where the results have no limit, more samples are of no use either.
+        diverges = bool(self._estimator.convergence.diverges)
+        stuck = obstacle is not None and (diverges or needs_finer_mesh(self._estimator, guarded))
         if not stuck and (following := self._next_round(guarded, may_add_level=obstacle is None)):
             self._rounds.append(following)
         elif all(quantity.met for quantity in quantities.values()):
