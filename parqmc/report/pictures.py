@@ -135,7 +135,8 @@ def _shapes(
     caption = "The part at the parameters' medians." if shapes.random else "The part."
     if features:
         caption += " Labels mark the tolerances that matter most."
-    varied = [each for figure in variation_figures(shapes, features) for each in _embed("Shapes", figure)]
+    close_ups = features or shapes.features(dict(list(job.parameter_groups.items())[:3]))
+    varied = [each for figure in variation_figures(shapes, close_ups) for each in _embed("Shapes", figure)]
     return _embed(caption, part_figure(shapes, features)), varied
 
 

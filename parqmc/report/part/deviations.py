@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 Outline = np.ndarray
 """Segments (segments, 2 ends, 2 coordinates)."""
 
-_VISIBLE_SHARE = 0.02
+_VISIBLE_SHARE = 0.022
 """A deviation of this share of a picture's width is easily seen."""
 _LEAST_SHARE = 1e-9
 """Below this it is rounding."""
@@ -39,7 +39,7 @@ def exaggerate(
     if not _LEAST_SHARE * width < reach < np.inf:
         return Deviations(nominal, true, 1)
     loops = [loop_count(outline, width) for outline in true]
-    wanted = [factor for factor in _FACTORS[1:] if factor * reach <= 1.5 * _VISIBLE_SHARE * width]
+    wanted = [factor for factor in _FACTORS[1:] if factor * reach <= _VISIBLE_SHARE * width]
     for factor in wanted[::-1][:_MOST_TRIALS]:
         outlines = []
         for omega, count in zip(omegas, loops, strict=True):

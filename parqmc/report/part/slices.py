@@ -36,9 +36,11 @@ class Plane(NamedTuple):
         return Plane(self.axis, self.position + step)
 
 
-def axis_names(plane: Plane | None) -> tuple[str, ...]:
+def axis_names(plane: Plane | None, unit: str | None = None) -> tuple[str, ...]:
     """Those of a picture of this plane, or of a 2D part."""
-    return tuple(AXES[axis] for axis in (plane.kept if plane else (0, 1)))
+    return tuple(
+        f"{AXES[axis]} ({unit})" if unit else AXES[axis] for axis in (plane.kept if plane else (0, 1))
+    )
 
 
 def slice_part(part: ClippedMesh, plane: Plane) -> ClippedMesh:

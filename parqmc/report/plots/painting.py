@@ -106,7 +106,7 @@ def draw_lines(
     """Draw segments (segments, 2 ends, 2 coordinates)."""
     # As one path, which is quick, and does not darken where the ends of segments overlap.
     path = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-    lines = LineCollection([path], colors=color, linewidths=width, alpha=opacity, capstyle="round")
+    lines = LineCollection([path], colors=color, linewidths=width, alpha=opacity, capstyle="butt")
     lines.set(rasterized=True, snap=False)
     axes.add_collection(lines, autolim=False)
 
@@ -115,7 +115,7 @@ def frame(axes: Axes, names: Sequence[str], window: np.ndarray) -> None:
     """Show the window (2, 2) undistorted."""
     axes.set(xlim=tuple(window[0]), ylim=tuple(window[1]), aspect="equal")
     axes.set_xlabel(names[0], labelpad=1)
-    axes.set_ylabel(names[1], labelpad=6, rotation=0)
+    axes.set_ylabel(names[1], labelpad=6, rotation=0 if len(names[1]) == 1 else 90)
     axes.locator_params(nbins=4)
 
 

@@ -58,7 +58,12 @@ class PartPainter:
 
     def flat(self, title: str, part: ClippedMesh, window: np.ndarray, plane: Plane | None = None) -> Panel:
         """A 2D part, or the slice of a 3D one on this plane."""
-        return Panel(title, window, axis_names(plane), lambda axes: self.draw_flat(axes, part, plane))
+        return Panel(
+            title,
+            window,
+            axis_names(plane, self._job.length_unit),
+            lambda axes: self.draw_flat(axes, part, plane),
+        )
 
     def draw_flat(
         self, axes: Axes, part: ClippedMesh, plane: Plane | None = None, pixels: int = painting.PIXELS

@@ -130,7 +130,7 @@ class Shapes:
             title += f", {'' if name else 'deviations '}exaggerated ×{deviations.factor:,}"
         elif self.random:
             title += ", to scale"
-        return Panel(title, window, axis_names(plane), draw), deviations
+        return Panel(title, window, axis_names(plane, self.job.length_unit), draw), deviations
 
     def _close_up(self, feature: Feature) -> Panel:
         bounds = painting.bounds_of(feature.points)
@@ -162,7 +162,8 @@ def shapes_figure(job: Job, omegas: np.ndarray) -> Figure:
     """The part as the job states it, and how these samples deviate from it, in one picture."""
     shapes = Shapes(job, omegas)
     first = [shapes.nominal_panel("At the parameters' medians" if shapes.random else "")]
-    rows = shapes.variation()
+    holes = dict(list(job.parameter_groups.items())[:_MOST_CLOSE_UPS])
+    rows = shapes.variation(shapes.features(holes))
     if job.dimension == 3:
         first.append(shapes.painter.solid("From behind and below", shapes.nominal, from_behind=True))
     elif rows and painting.height_over_width(first[0].window) > 0.3:

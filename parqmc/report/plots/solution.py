@@ -43,16 +43,18 @@ def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane
         window = painting.window_around(flat, mesh.box[plane.kept] if plane else mesh.box)
         where, pixels = (f" at {plane.title}", 700) if plane else ("", painting.PIXELS)
 
+        names = axis_names(plane, solution.job.length_unit)
+
         def field_panel(name: str) -> Panel:
             def draw(axes: Axes) -> None:
                 _draw_field(axes, flat, fields, name, scales[name], pixels)
 
-            return Panel(name.capitalize() + where, window, axis_names(plane), draw)
+            return Panel(name.capitalize() + where, window, names, draw)
 
         def draw_mesh(axes: Axes) -> None:
             _draw_mesh(axes, mesh, sampled.active, flat, plane, painter, pixels)
 
-        return [Panel(f"Mesh{where}", window, axis_names(plane), draw_mesh), *map(field_panel, whole.names)]
+        return [Panel(f"Mesh{where}", window, names, draw_mesh), *map(field_panel, whole.names)]
 
     def legend() -> list[Artist]:
         return [*painter.legend(), Patch(color=_CUT_CELL_COLOR, label="cut cells, beyond the part")]
