@@ -99,7 +99,7 @@ def share_text(share: Share) -> str:
     if value == 0 and high < 100:
         return f"under {format_value(high, error, ROUND_CEILING)} %"
     if value - error < 0 or value + error > 100:
-        return share_interval_text(share)
+        return f"{share_value_text(share)} ({share_interval_text(share)})"
     return f"{with_error(value, error)} %"
 
 

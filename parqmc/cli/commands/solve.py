@@ -77,12 +77,12 @@ def command(
     mesh = {"kind": job.mesh.kind, "box": job.geometry.box} | model.meshes.describe_level(level)
     figures = _figures(solution, level, seconds) | {"warnings": warnings, "mesh": mesh}
     if not as_json:
-        print(_as_text(job.name, figures), flush=True)
+        print(_as_text(job, figures), flush=True)
     if plot:
         from parqmc.report.plots.solution import solution_figure
         from parqmc.report.plots.style import save_figure
 
-        save_figure(solution_figure(solution, _title(job.name, figures), planes), plot)
+        save_figure(solution_figure(solution, _title(job, figures), planes), plot)
         log(f"Wrote {plot}")
     if vtk:
         from parqmc.report.export.vtk import write_solution
@@ -158,15 +158,22 @@ def _figures(solution: SolvedSample, level: int, seconds: float) -> dict[str, An
     }
 
 
-def _title(name: str, figures: dict[str, Any]) -> str:
-    values = [f"{parameter} = {value:.6g}" for parameter, value in figures["parameters"].items()]
+def _title(job: Job, figures: dict[str, Any]) -> str:
+    """Of many parameters, it names those that are not at their medians."""
+    omega = figures["parameters"]
+    values = [f"{parameter} = {value:.6g}" for parameter, value in omega.items()]
     if len(values) > _PARAMETERS_SHOWN:
-        values[3:] = [f"… ({len(values)} parameters)"]
+        moved = [
+            text for text, at, median in zip(values, omega.values(), job.medians, strict=True) if at != median
+        ]
+        values = [*moved, "the other parameters' medians" if moved else "the parameters' medians"]
+        if len(moved) > 3:
+            values[3:] = [f"… ({len(omega)} parameters)"]
     where = f" at {', '.join(values)}" if values else ""
-    return name + where + (f", on level {figures['level']}" if figures["level"] else "")
+    return job.name + where + (f", on level {figures['level']}" if figures["level"] else "")
 
 
-def _as_text(name: str, figures: dict[str, Any]) -> str:
+def _as_text(job: Job, figures: dict[str, Any]) -> str:
     from parqmc.report.mesh_text import box_text, level_text
     from parqmc.report.subjects import own_first
 
@@ -187,7 +194,7 @@ def _as_text(name: str, figures: dict[str, Any]) -> str:
     rows |= {label: f"{size: .3e}" for label, size in errors.items() if size is not None}
     width = max(map(len, rows))
     table = [f"{label:<{width}}  {value}" for label, value in rows.items()]
-    heading, mesh = [f"{_title(name, figures)}: {', '.join(work)}"], figures["mesh"]
+    heading, mesh = [f"{_title(job, figures)}: {', '.join(work)}"], figures["mesh"]
     if mesh["kind"] == "graded":
         heading.append(f"A graded mesh of {level_text(mesh)}, in the box {box_text(mesh['box'])}")
     return "\n".join([*heading, "", *table])
