@@ -73,6 +73,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", each).lower().replace(" ", "-") for each in headings]
 
 
+def test_the_tutorial_s_job_is_the_example():
+    example = (ROOT / "jobs" / "chip-cooler.toml").read_text("utf-8").partition("\n")[2]
+    assert example in (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+
+
 def test_the_key_reference_is_current():
     page = (ROOT / "docs" / "job-reference.md").read_text("utf-8")
     assert page == with_current_keys(page), "run `python -m tests.docs.key_reference`"

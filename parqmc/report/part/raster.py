@@ -46,12 +46,15 @@ class Raster(NamedTuple):
 
 
 def rasterize(triangles: np.ndarray, window: np.ndarray, pixels: int) -> Raster:
-    """Sample triangles (triangles, 3, 2) on a grid with so many pixels along the window's longer side.
+    """Sample triangles (triangles, 3, 2) on a grid with at least so many pixels along the window's longer
+    side.
 
     With a third coordinate, which rises towards the viewer, each pixel shows the nearest triangle.
     """
     sides = np.ptp(window, axis=1)
-    columns, rows = counts = np.maximum(np.round(pixels * sides / sides.max()), 1).astype(int)
+    # A long part gets a panel of its own width, in which its thin layers must show.
+    stretch = np.clip(np.sqrt(sides.max() / sides.min() / 2), 1, 2.5)
+    columns, rows = counts = np.maximum(np.round(stretch * pixels * sides / sides.max()), 1).astype(int)
     # In these coordinates, the centres of pixels are at whole numbers.
     flat = (triangles[:, :, :2] - window[:, 0]) * (counts / sides) - _CENTRE
     triangle, row = _whole_numbers_between(flat[:, :, 1].min(axis=1), flat[:, :, 1].max(axis=1), rows)

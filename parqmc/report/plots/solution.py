@@ -38,6 +38,9 @@ def solution_figure(solution: "SolvedSample", title: str, planes: Sequence[Plane
     # Over the whole part: scaled to a slice on which it vanishes, a field would show only its error.
     scales = {name: painting.scale_of(whole.all_values(name)) for name in whole.names}
 
+    if "control" in scales:  # from zero, or the weakest heater would seem to be off
+        scales["control"] = painting.scale_of(np.append(whole.all_values("control"), 0.0))
+
     def panels(flat: ClippedMesh, plane: Plane | None) -> list[Panel]:
         fields = fields_on(solution, sampled._replace(part=flat), plane) if plane else whole
         window = painting.window_around(flat, mesh.box[plane.kept] if plane else mesh.box)
