@@ -12,6 +12,7 @@ from parqmc.fem.cut.face_values import FaceValues
 from parqmc.fem.cut.level_set import empty_domain, reaches_box
 from parqmc.fem.cut.partition import Scratch, empty_partition, partition_cells, run_boxes
 from parqmc.fem.cut.pieces import BOUNDARY, ON_BOX, SUB_CELL, empty_pieces, make_pieces
+from parqmc.fem.cut.polyhedra import empty_polyhedra
 from parqmc.fem.cut.pruning import empty_zones, tree_stack
 from parqmc.fem.cut.tables import cut_table
 from parqmc.fem.problem import Problem
@@ -84,9 +85,11 @@ class Cutter:
 
     def _allocate(self, room: int) -> None:
         """The kernels fill arrays that serve all samples. When one proves too short, all are doubled."""
-        background, faces, pool = self.background, self.faces, empty_pool(1024 * room * room)
+        background, faces, pool = self.background, self.faces, empty_pool(1024 * room * min(room, 16))
         self._room, self._stack, self._zones = room, tree_stack(faces, room), empty_zones(faces, room)
-        count = len(faces.tree.faces)
-        self._scratch = Scratch(pool, np.empty((count + 4, 4), np.int64), np.empty(count, np.int32))
+        count, polyhedra = len(faces.tree.faces), empty_polyhedra(len(pool.measures))
+        self._scratch = Scratch(
+            pool, polyhedra, np.empty((count + 4, 4), np.int64), np.empty(count, np.int32)
+        )
         self._partition = empty_partition(background, room, self._resolution)
-        self._pieces = empty_pieces(background, room, pool)
+        self._pieces = empty_pieces(background, room, pool, polyhedra)

@@ -13,6 +13,7 @@ import numpy as np
 from parqmc.fem.cut.background import NO_CELL, Background, geometry_of
 from parqmc.fem.cut.bisection import MOST_PARTS, Pool, append_side, set_levels, start_from_cell
 from parqmc.fem.cut.face_code import FaceCode, evaluate_face, only_row, sign_in_box
+from parqmc.fem.cut.polyhedra import Polyhedra, append_clipped, set_heights, start_from_tetrahedron
 from parqmc.fem.cut.pruning import NO_ROOM, UNDECIDED, TreeStack, Zones, next_face, prune
 from parqmc.geometry.faces.tree import FACE
 from parqmc.jit.decorators import inline_kernel, inner_kernel, kernel
@@ -71,6 +72,7 @@ class Partition(NamedTuple):
 
 class Scratch(NamedTuple):
     pool: Pool
+    polyhedra: Polyhedra
     tasks: np.ndarray
     plane_of: np.ndarray
     """[face], in the cell at hand."""
@@ -389,11 +391,14 @@ def _grow(
 ) -> bool:
     """Partition the pool's first simplex, depth first, and leave the root in tasks[0, 3].
 
-    A task is a convex region: its first simplex, the end of them, its level, and 2·split + side of its
-    parent.
+    A task is a convex region: its first triangle, or in 3D its first vertex; the end of them; its level; and
+    2·split + side of its parent.
     """
     pool, tasks, counts = scratch.pool, scratch.tasks, partition.counts[0]
     tasks[1, 0], tasks[1, 1], tasks[1, 2], tasks[1, 3] = 0, 1, first_level, -1
+    if corners == 4:
+        start_from_tetrahedron(scratch.polyhedra, pool.corners[0])
+        tasks[1, 1] = 4
     top = 1
     while top:
         first, end, level, parent = tasks[top]
@@ -402,28 +407,29 @@ def _grow(
             return False
         for i in range(stack.starts[level], stack.starts[level + 1]):
             if stack.nodes[i, 0] == FACE:
-                face, negative, positive = stack.nodes[i, 1], False, False
-                for simplex in range(first, end):
-                    found = set_levels(
-                        pool, simplex, corners, partition.planes[scratch.plane_of[face]], tolerance
-                    )
-                    negative, positive = negative | found[0], positive | found[1]
+                face = stack.nodes[i, 1]
+                values = partition.planes[scratch.plane_of[face]]
+                negative, positive = _signs_in_region(scratch, first, end, corners, values, tolerance)
                 stack.signs[face] = 0 if negative and positive else (-1 if negative else 1)
         zone = prune(stack, zones, level, True)
         if zone == NO_ROOM:
             return False
         if zone >= 0:
             element = counts.leaves if zones.truths[zone, 0] and not overhang else OUTSIDE
-            branch = add_leaf(partition, cell, zone, element, _vertices_held(pool, first, end, corners))
+            branch = add_leaf(partition, cell, zone, element, _vertices_held(scratch, first, end, corners))
         else:
             branch, plane = counts.splits, scratch.plane_of[next_face(stack, level + 1)]
             partition.splits[branch].plane = plane
             counts.splits += 1
             free = end + 0
+            if corners == 4:
+                set_heights(scratch.polyhedra, first, end, partition.planes[plane], tolerance)
             for side in (1, 0):
                 top += 1
                 tasks[top, 0], tasks[top, 2], tasks[top, 3] = free, level + 1, 2 * branch + side
-                for simplex in range(first, end):
+                if corners == 4:
+                    free = append_clipped(scratch.polyhedra, first, end, -1.0 if side else 1.0, free)[1]
+                for simplex in range(first, end if corners == 3 else first):
                     negative, positive = set_levels(
                         pool, simplex, corners, partition.planes[plane], tolerance
                     )
@@ -438,16 +444,31 @@ def _grow(
 
 
 @inline_kernel
+def _signs_in_region(
+    scratch: Scratch, first: int, end: int, corners: int, values: np.ndarray, tolerance: float
+) -> tuple[bool, bool]:
+    """Whether a plane is negative somewhere in it, and positive."""
+    if corners == 4:
+        return set_heights(scratch.polyhedra, first, end, values, tolerance)
+    negative = positive = False
+    for simplex in range(first, end):
+        found = set_levels(scratch.pool, simplex, corners, values, tolerance)
+        negative, positive = negative | found[0], positive | found[1]
+    return negative, positive
+
+
+@inline_kernel
 def _has_room_to_split(partition: Partition) -> bool:
     counts = partition.counts[0]
     return counts.splits < len(partition.splits) and counts.leaves < len(partition.leaves)
 
 
 @inline_kernel
-def _vertices_held(pool: Pool, first: int, end: int, corners: int) -> int:
+def _vertices_held(scratch: Scratch, first: int, end: int, corners: int) -> int:
     held = 0
-    for simplex in range(first, end):
-        for k in range(corners):
+    for index in range(first, end):
+        for k in range(1 if corners == 4 else corners):
+            point = scratch.polyhedra.points[index] if corners == 4 else scratch.pool.corners[index, k]
             for a in range(corners):
-                held |= (pool.corners[simplex, k, a] == 1) << a
+                held |= (point[a] == 1) << a
     return held

@@ -15,6 +15,16 @@ import numpy as np
 from parqmc.fem.cut.background import NO_CELL, Background, geometry_of, gradient_along
 from parqmc.fem.cut.bisection import MOST_PARTS, Pool, append_side, copy_simplex, set_levels, start_from_cell
 from parqmc.fem.cut.partition import OUTSIDE, UNCUT, Partition, add_leaf, tolerance_in
+from parqmc.fem.cut.polyhedra import (
+    Polyhedra,
+    append_clipped,
+    has_room_to_split,
+    next_in_face,
+    set_heights,
+    start_from_tetrahedron,
+    starts_a_face,
+    volume_share,
+)
 from parqmc.fem.cut.pruning import Zones
 from parqmc.fem.cut.tables import CutTable
 from parqmc.jit.decorators import inline_kernel, inner_kernel, kernel
@@ -54,9 +64,10 @@ class Pieces(NamedTuple):
     pool: Pool
     routes: np.ndarray
     """[simplex of the pool]: the branch that it has reached on either side, and the plane that it lies on."""
+    polyhedra: Polyhedra
 
 
-def empty_pieces(background: Background, room: int, pool: Pool) -> Pieces:
+def empty_pieces(background: Background, room: int, pool: Pool, polyhedra: Polyhedra) -> Pieces:
     """Only the pages that get written take memory."""
     dimension = len(background.axes)
     capacity = room * (1024 + len(background.cells) // 8 * dimension)
@@ -67,6 +78,7 @@ def empty_pieces(background: Background, room: int, pool: Pool) -> Pieces:
         np.empty(capacity, CONTACT),
         pool,
         np.empty((len(pool.measures), 3), np.int32),
+        polyhedra,
     )
 
 
@@ -91,6 +103,8 @@ def make_pieces(
     for cut in cut_cells:
         if cut.plain:
             done = _split_once(background, partition, zones, table, pieces, cut.cell, cut.root)
+        elif corners == 4:
+            done = _hand_down_polyhedra(background, partition, zones, pieces, cut.cell, cut.root)
         else:
             start_from_cell(
                 pieces.pool, 0, corners, corners, background.volumes[geometry_of(background, cut.cell)]
@@ -179,6 +193,77 @@ def _place_corners(ends: np.ndarray, values: np.ndarray, count: int, corners: np
         store(corners, 4 * corner, rest * load_quad(_UNIT, 4 * old) + weight * load_quad(_UNIT, 4 * new))
         share *= weight if corner else 1.0
     return share
+
+
+@inner_kernel
+def _hand_down_polyhedra(
+    background: Background, partition: Partition, zones: Zones, pieces: Pieces, cell: int, root: int
+) -> bool:
+    """Take a tetrahedral cell to its leaves in one piece each, and hand down the polygon of each split."""
+    polyhedra, pool, routes = pieces.polyhedra, pieces.pool, pieces.routes
+    tasks, tolerance = polyhedra.tasks, tolerance_in(background, partition, cell)
+    volume = background.volumes[geometry_of(background, cell)]
+    start_from_cell(pool, 0, 4, 4, volume)
+    start_from_tetrahedron(polyhedra, pool.corners[0])
+    tasks[0, 0], tasks[0, 1], tasks[0, 2], top = 0, 4, root, 1
+    while top:
+        top -= 1
+        first, end, branch = tasks[top]
+        if branch < 0:
+            if not _add_polyhedron(partition, pieces, first, end, branch, volume):
+                return False
+            continue
+        if not has_room_to_split(polyhedra, first, end):
+            return False
+        split = partition.splits[branch]
+        values, on_plane, free = partition.planes[split.plane], 0, end + 0
+        set_heights(polyhedra, first, end, values, tolerance)
+        for side in (1, 0):
+            tasks[top, 0], tasks[top, 2] = free, split.sides[side]
+            on_plane, free = append_clipped(polyhedra, first, end, -1.0 if side else 1.0, free)
+            tasks[top, 1], top = free, top + 1
+        # A triangle's area comes from the cone over it, whose apex is the cell's vertex farthest from it.
+        apex = 0
+        for a in range(4):
+            apex = a if abs(values[a]) > abs(values[apex]) else apex
+        scale = 3 * volume * _slope(background, cell, values, local_vector()) / abs(values[apex])
+        for vertex in range(on_plane + 1, free):
+            store(pool.corners, 0, load_quad(polyhedra.points, 4 * on_plane))
+            store(pool.corners, 4, load_quad(polyhedra.points, 4 * vertex))
+            store(pool.corners, 8, load_quad(polyhedra.points, 4 * polyhedra.links[vertex, 2]))
+            store(pool.corners, 12, load_quad(_UNIT, 4 * apex))
+            pool.measures[0] = scale * volume_share(pool.corners[0])
+            routes[0, 0], routes[0, 1], routes[0, 2] = split.sides[0], split.sides[1], split.plane
+            if pool.measures[0] and not _hand_down(background, partition, zones, pieces, cell, cell, 0):
+                return False
+    return True
+
+
+@inline_kernel
+def _add_polyhedron(
+    partition: Partition, pieces: Pieces, first: int, end: int, branch: int, volume: float
+) -> bool:
+    """A leaf's sub-cells: the cones from its first vertex over a fan of triangles on each other face."""
+    points, links, pool = pieces.polyhedra.points, pieces.polyhedra.links, pieces.pool
+    if partition.leaves[~branch].element == OUTSIDE:
+        return True
+    pieces.routes[0, 0] = branch
+    store(pool.corners, 0, load_quad(points, 4 * first))
+    for vertex in range(first, end):
+        for k in range(3):
+            if not starts_a_face(links, vertex, links[vertex, k], first):
+                continue
+            second = links[vertex, k]
+            third = next_in_face(links, vertex, second)
+            while third != vertex:
+                store(pool.corners, 4, load_quad(points, 4 * vertex))
+                store(pool.corners, 8, load_quad(points, 4 * second))
+                store(pool.corners, 12, load_quad(points, 4 * third))
+                pool.measures[0] = volume * volume_share(pool.corners[0])
+                if pool.measures[0] and not _add_sub_cell(partition, pieces, 0, 3):
+                    return False
+                second, third = third, next_in_face(links, second, third)
+    return True
 
 
 @inline_kernel
