@@ -19,7 +19,7 @@ from parqmc.fem.cut.face_values import FaceValues
 from parqmc.linalg import linear
 from parqmc.linalg.multigrid import preconditioners
 from parqmc.model.control_model import ControlModel
-from parqmc.model.quantities import Quantities
+from parqmc.model.quantities.evaluation import Quantities
 
 _STAGES: dict[str, list[tuple[Any, str]]] = {
     "Faces at the vertices": [(FaceValues, "at_vertices")],

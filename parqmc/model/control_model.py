@@ -24,7 +24,7 @@ from parqmc.model.features import FoundFeatures, find_features
 from parqmc.model.graded.ladder import choose_meshes, stored_meshes
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.optimality import OptimalitySystem
-from parqmc.model.quantities import Quantities
+from parqmc.model.quantities.evaluation import Quantities
 from parqmc.model.singularities import with_singular_points
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import problem_of, with_own_keys

@@ -20,7 +20,7 @@ from parqmc.linalg.settings import SolverSettings
 from parqmc.linalg.sparse import to_scipy
 from parqmc.model import statement
 from parqmc.model.control_spaces import ActuatorSpace, Control, ControlSpace, FieldSpace
-from parqmc.model.quantities import OVERFLOW, Quantities
+from parqmc.model.quantities.evaluation import OVERFLOW, Quantities
 from parqmc.model.solution import SolvedSample
 
 Array = NDArray[np.float64]

@@ -1,7 +1,7 @@
-"""The quantities of interest of one solved sample: the built-in ones, and the user's own."""
+"""Evaluates the built-in quantities and the user's own."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,16 @@ from parqmc.errors import SampleError
 from parqmc.fem.coefficients import Data, describe_point
 from parqmc.fem.problem import SOLUTION
 from parqmc.fem.system import PointValues, Region
+from parqmc.formula.expression import apply
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.job.job import Job
 from parqmc.job.statement.roles import in_order_of_use
 from parqmc.linalg.products import dot, squared_norm
 from parqmc.mesh.mesh import Mesh
+from parqmc.model import statement
 from parqmc.model.point_formulas import PointFormulas
+from parqmc.model.quantities.extremes import Pieces, peak_in_part, peak_on_boundary
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import TARGET, TARGET_PLACE, controlled_boundaries, place_key
 
@@ -34,17 +37,21 @@ class Quantities:
     def __init__(self, job: Job, mesh: Mesh) -> None:
         self._job, self.points = job, PointFormulas(job)
         self._integrals: dict[Region, list[str]] = {}
-        self._extremes: dict[Region, list[str]] = {}
-        self._at_points: dict[str, Data] = {}
+        self._shapes: dict[str, Program] = {}
+        """For each max and min, whether a point lies where it is sought, or within that boundary."""
+        self._pointwise: dict[str, Data] = {}
         used: set[str] = set()
         for name, quantity in job.quantities.items():
             key, region = f"quantities.{name}", Region.BOUNDARY if quantity.on_boundary else Region.DOMAIN
             if quantity.kind in ("integral", "boundary_integral", "average"):
                 self._integrals.setdefault(region, []).append(name)
             elif quantity.kind in ("max", "min"):
-                self._extremes.setdefault(region, []).append(name)
-            elif quantity.kind == "point":
-                self._at_points[name] = Data(mesh, {key: job.expression(key)}, job.parameter_names, SOLUTION)
+                shape = apply("lt", job.expression("geometry.level_set"), 0)
+                if not quantity.on_boundary:
+                    shape = apply("where", statement.region(job, f"{key}.inside"), shape, 0)
+                self._shapes[name] = Program([shape], job.parameter_names, AXES[: job.dimension])
+            if quantity.kind in ("point", "max", "min") and not quantity.on_boundary:
+                self._pointwise[name] = Data(mesh, {key: job.expression(key)}, job.parameter_names, SOLUTION)
             if quantity.flux in controlled_boundaries(job):
                 self._integrals.setdefault(Region.BOUNDARY, []).append(name)
                 used.add("control")
@@ -64,10 +71,11 @@ class Quantities:
             functions = np.array([solution.state, solution.space.coefficients(solution.control), adjoint])
             for region, names in self._integrals.items():
                 values |= self._integrate(solution, functions, region, names)
-            for region, names in self._extremes.items():
-                values |= self._find_extremes(solution, functions, region, names)
-            for name in self._at_points:
-                values[name] = self._at_point(solution, functions, name)
+            for name, quantity in self._job.quantities.items():
+                if quantity.kind == "point":
+                    values[name] = self._at_point(solution, functions, name)
+                elif quantity.kind in ("max", "min"):
+                    values[name] = self._find_extreme(solution, functions, name)
             self._add_fluxes(solution, values)
         if not math.isfinite(sum(values.values())):
             raise SampleError(OVERFLOW)
@@ -130,27 +138,51 @@ class Quantities:
             values[name] /= size
         return values
 
-    def _find_extremes(
-        self, solution: SolvedSample, functions: Array, region: Region, names: list[str]
-    ) -> dict[str, float]:
-        keys = [f"quantities.{name}" for name in names] + [place_key("quantities", name) for name in names]
-        signs = np.array([1.0 if self._job.quantities[name].kind == "max" else -1.0 for name in names])
-        peaks = np.full(len(names), -np.inf)
-        for at in self._candidates(solution, functions, region):
-            values, places = np.split(self._evaluate(solution, keys, at), 2)
-            peaks = np.maximum(
-                peaks, (signs[:, None] * values).max(axis=1, where=places != 0, initial=-np.inf)
-            )
-        for name, peak in zip(names, peaks, strict=True):
-            if peak == -np.inf:
-                raise _empty_place(name)
-        return dict(zip(names, signs * peaks + 0.0, strict=True))
+    def _find_extreme(self, solution: SolvedSample, functions: Array, name: str) -> float:
+        system, quantity, order = solution.system, self._job.quantities[name], self._job.discretization.order
+        keys, sign = (
+            [f"quantities.{name}", place_key("quantities", name)],
+            1 if quantity.kind == "max" else -1,
+        )
+        region = Region.BOUNDARY if quantity.on_boundary else Region.DOMAIN
 
-    def _candidates(self, solution: SolvedSample, functions: Array, region: Region) -> Iterator[PointValues]:
-        """A linear function peaks at a corner. One of higher degree may peak between them."""
-        yield from solution.system.corners(region, functions)
-        if self._job.discretization.order > 1:
-            yield from solution.system.quadrature(region, functions)
+        def on_its_place(at: PointValues) -> Array:
+            values, place = self._evaluate(solution, keys, at)
+            return np.where(place != 0, sign * values, -np.inf)
+
+        def on_facets(at: PointValues) -> Array:
+            values = system.at_points(at.points, functions)
+            return np.where(
+                np.isnan(values[0]), np.nan, on_its_place(at._replace(values=np.nan_to_num(values)))
+            )
+
+        def in_part(points: Array) -> Array:
+            state, adjoint, control = solution.fields(points, system.at_points(points, functions)[[0, 2, 1]])
+            values = self._pointwise[name].program(
+                np.vstack([points, state, control, adjoint]), solution.omega
+            )
+            return np.where(np.isnan(state), np.nan, sign * values[0])
+
+        def inside(points: Array) -> NDArray[np.bool_]:
+            return self._shapes[name](points, solution.omega)[0] != 0
+
+        divisions = 1 if order == 1 else 4 if quantity.on_boundary else 2
+        lattice = math.comb(divisions + self._job.dimension - quantity.on_boundary, divisions)
+        chunks = [
+            Pieces(at, on_its_place(at).reshape(lattice, -1))
+            for at in system.corners(region, functions, divisions)
+        ]
+        peak = max((chunk.values.max() for chunk in chunks), default=-np.inf)
+        if peak == -np.inf:
+            raise _empty_place(name)
+        if order > 1:
+            box = np.array(self._job.geometry.box)
+            if quantity.on_boundary:
+                found = peak_on_boundary(chunks, on_facets, inside, box)
+            else:
+                found = peak_in_part(chunks, in_part, inside, box)
+            peak = found if found > -np.inf else peak  # a place may be thinner than the search can follow
+        return sign * peak + 0.0
 
     def _at_point(self, solution: SolvedSample, functions: Array, name: str) -> float:
         keys = [f"quantities.{name}.point.{axis}" for axis in AXES[: self._job.dimension]]
@@ -162,7 +194,7 @@ class Quantities:
                 "Choose a point that is inside for all values of the parameters, or one that moves with them"
             )
         state, adjoint, control = solution.fields(point, values[[0, 2, 1]])
-        return self._at_points[name](np.vstack([point, state, control, adjoint]), solution.omega)[0, 0]
+        return self._pointwise[name](np.vstack([point, state, control, adjoint]), solution.omega)[0, 0]
 
     def _add_fluxes(self, solution: SolvedSample, values: dict[str, float]) -> None:
         """`values` already has what a control lets in."""

@@ -1,0 +1,1 @@
+"""The quantities of interest of one solved sample."""
