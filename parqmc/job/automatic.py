@@ -1,12 +1,12 @@
 """What parqmc fills in for a job that leaves it out: the box, and with no [mesh] the order."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from parqmc.errors import InputError
-from parqmc.formula.expression import Expression, walk
+from parqmc.formula.expression import Expression, number, walk
 from parqmc.job.sections.geometry import RandomFieldSection
 from parqmc.job.sections.section import KeyProblem
 from parqmc.sampling.distributions import Distribution
@@ -18,7 +18,7 @@ _TAIL = 1e-9
 _FIELD_DEVIATIONS = 6.5
 _TRIALS = 24
 # By dimension.
-_ORDER = {2: 1, 3: 1}
+_ORDER = {2: 3, 3: 2}
 _NO_BOX = "Give box = [[x low, x high], [y low, y high]] under [geometry], with a third pair in 3D."
 
 
@@ -65,9 +65,16 @@ def find_box(parse_shape: Callable[[int], Expression], ranges: Mapping[str, tupl
     return tuple(map(_rounded_outwards, box))
 
 
-def choose_order(dimension: int, has_solids: bool) -> int:
-    """A triangulated solid is one face with sharp edges, on which a higher order gains little."""
-    return 1 if has_solids else _ORDER[dimension]
+def choose_order(dimension: int, formulas: Iterable[Expression]) -> int:
+    """A scan, or a solid of very many triangles, is one face with sharp edges: higher orders gain little."""
+    solids = [
+        node for node in walk(formulas) if node.op == "external" and node.payload.lipschitz and node.args[2:]
+    ]
+    return (
+        1
+        if any(node.payload.in_faces(node.args, number(0)) is None for node in solids)
+        else _ORDER[dimension]
+    )
 
 
 def _around_trials(

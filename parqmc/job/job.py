@@ -205,7 +205,7 @@ class Job(SamplingJob):
         if self.geometry.box is UNKNOWN_BOX:
             self._choose("geometry.box", self._find_box(parts.shapes))
         if "mesh" not in self.model_fields_set:
-            self._choose_discretization()
+            self._choose_sampling()
         self._statement = Statement(
             self.dimension,
             {*self.declared_parameters, *self.definitions, *self._shape_names, *self.random_fields},
@@ -241,6 +241,10 @@ class Job(SamplingJob):
                 )
             self._expressions = parse_formulas(self._formulas(), scope)
         check_roles(self.statement, self._expressions, self.geometry.box)
+        if "mesh" in self._chosen and self.discretization.faces:
+            self._choose(
+                "discretization.order", automatic.choose_order(self.dimension, self._expressions.values())
+            )
         terms = [
             term for field in fields.values() for term in zip(field.parameters, field.importance, strict=True)
         ]
@@ -260,13 +264,11 @@ class Job(SamplingJob):
             vars(self)[table] = getattr(self, table).model_copy(update={name: value})
             self._chosen += (key,)
 
-    def _choose_discretization(self) -> None:
+    def _choose_sampling(self) -> None:
         self._chosen += ("mesh",)
-        if self.discretization.engine != "ngsxfem" and self.discretization.faces:
-            self._choose(
-                "discretization.order", automatic.choose_order(self.dimension, has_solids=bool(self.solids))
-            )
         self._choose_multilevel()
+        if self.sampling.criterion == "interval":
+            self._choose("sampling.control_variates", True)
 
     def _choose_engine(self) -> None:
         """Only ngsxfem has order 3 in 3D."""

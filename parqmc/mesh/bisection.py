@@ -8,6 +8,7 @@ size, so the cells keep their shape at any depth, and a mesh is nested in any th
 import numpy as np
 from numpy.typing import NDArray
 
+from parqmc.errors import InputError
 from parqmc.mesh.mesh import Box, Mesh, grid_mesh
 
 # Multigrid solves a level of so few vertices directly.
@@ -19,7 +20,9 @@ _MOST_KEPT = 0.8
 class Bisection:
     """A mesh while it is being refined. Children take their parent's place, so runs of cells are compact."""
 
-    def __init__(self, box: Box, roots: tuple[int, ...]) -> None:
+    def __init__(self, box: Box, roots: tuple[int, ...], most_cells: float = np.inf) -> None:
+        """A split raises InputError rather than exceed `most_cells`."""
+        self._most_cells = most_cells
         grid = grid_mesh(box, roots)
         self.box = grid.box
         self.points: NDArray[np.float64] = np.ascontiguousarray(grid.points.T)
@@ -38,9 +41,13 @@ class Bisection:
     def split(self, marked: NDArray[np.bool_]) -> NDArray[np.intp]:
         """Halve the marked cells and the nonconforming ones. Returns each old cell's first new number."""
         marked = marked | self.nonconforming
+        if len(marked) + np.count_nonzero(marked) > self._most_cells:
+            raise InputError(
+                f"The graded mesh would need more than the {self._most_cells:.3g} cells that fit in memory. "
+                "Use a lower level or order, leave out the smallest features, or give a larger mesh.size."
+            )
         dimension, parents = len(self.box), self.cells[marked]
-        far = dimension - self.generations[marked] % dimension
-        ends = np.column_stack([parents[:, 0], parents[np.arange(len(parents)), far]])
+        ends, far = self._edges_to_halve(np.flatnonzero(marked))
         midpoints = self._halve(ends)[:, None]
         places, far = np.arange(dimension + 1), far[:, None]
         first = np.where(places == far, midpoints, parents)
@@ -55,6 +62,23 @@ class Bisection:
         self._find_nonconforming(ends, marked.repeat(1 + marked))
         return numbers
 
+    def split_all(self) -> None:
+        self.split(np.ones(len(self.cells), bool))
+
+    def include(self, other: "Bisection") -> None:
+        """Make every split that another bisection of the same grid has made."""
+        wanted, open_ = (
+            np.append(np.sort(_point_keys(other.points)), np.uint64(0)),
+            np.arange(len(self.cells)),
+        )
+        while len(open_):
+            keys = _point_keys(self.points[self._edges_to_halve(open_)[0]].sum(axis=1) / 2)
+            marked = np.zeros(len(self.cells), bool)
+            marked[open_] = wanted[np.searchsorted(wanted[:-1], keys)] == keys
+            marked |= self.nonconforming
+            first_children = self.split(marked)[marked] if marked.any() else open_[:0]
+            open_ = np.concatenate([first_children, first_children + 1])
+
     def finished(self) -> Mesh:
         """The coarsest conforming mesh that has all the splits so far."""
         while self.nonconforming.any():
@@ -68,6 +92,11 @@ class Bisection:
         cells = np.sort(numbers[self.cells], axis=1)
         points = np.ascontiguousarray(self.points[order].T)
         return Mesh(self.box, points, cells, _coarser_levels(numbers[self._ends[order]]))
+
+    def _edges_to_halve(self, cells: NDArray[np.intp]) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
+        """The ends (cells, 2) of the edge across which each is halved next, and the second's place in it."""
+        far = len(self.box) - self.generations[cells] % len(self.box)
+        return np.column_stack([self.cells[cells, 0], self.cells[cells, far]]), far
 
     def _halve(self, ends: NDArray[np.int32]) -> NDArray[np.int32]:
         """The midpoints of these edges, which are made unless a neighbour has made them."""
@@ -99,6 +128,15 @@ class Bisection:
 
 def _edge_keys(first: NDArray[np.int32], second: NDArray[np.int32]) -> NDArray[np.int64]:
     return np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
+
+
+def _point_keys(points: NDArray[np.float64]) -> NDArray[np.uint64]:
+    """A hash of the coordinates' bits. A collision would only split one cell more."""
+    keys = np.zeros(len(points), np.uint64)
+    for bits in (points + 0.0).view(np.uint64).T:
+        keys = (keys ^ bits ^ bits >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys
 
 
 def _morton_order(counts: tuple[int, ...]) -> NDArray[np.int64]:

@@ -11,14 +11,15 @@ a cell is too wide if
 `chance` is the probability that the spot comes as near as L, for it moves from one shape to the next.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from parqmc.errors import InputError
 from parqmc.mesh.bisection import Bisection
 from parqmc.mesh.mesh import Mesh
 
@@ -48,7 +49,7 @@ class Spots(NamedTuple):
     sweeps: NDArray[np.float64]
     """The width of the region that the spot moves about in: its chance is (L / this)², or 1."""
     widest: NDArray[np.float64]
-    """No cell at the spot may be wider, even on the coarsest mesh; may be infinite."""
+    """No cell at the spot may be wider, whatever the bulk's are; may be infinite."""
 
     @classmethod
     def at(cls, centres: NDArray[np.float64], **columns: NDArray[np.float64] | float) -> "Spots":
@@ -105,13 +106,29 @@ class Grading:
 
     def mesh(self, generation: int, order: int, most_cells: float = np.inf) -> Mesh:
         """The mesh whose bulk has this generation. Raises InputError rather than exceed `most_cells`."""
-        tree, bulk = Bisection(self.box, self.roots), self.width(generation)
+        return self._tree(generation, order, most_cells).finished()
+
+    def meshes(self, first: int, step: int, order: int, most_cells: float = np.inf) -> Iterator[Mesh]:
+        """Nested meshes for the generations first, first + step, …
+
+        Each halves every cell of the last at least `step` times. A cell that stayed as it was would keep its
+        error, which the change from one mesh to the next would then not show.
+        """
+        tree = self._tree(first, order, most_cells)
+        for generation in itertools.count(first + step, step):
+            yield tree.finished()
+            for _ in range(step):
+                tree.split_all()
+            tree.include(self._tree(generation, order, most_cells))
+
+    def _tree(self, generation: int, order: int, most_cells: float) -> Bisection:
+        tree, bulk = Bisection(self.box, self.roots, most_cells), self.width(generation)
         narrowest = _NARROWEST * max(np.ptp(self.box, axis=1).max(), np.abs(self.box).max())
         # The cover's balls come first, then the spots. Each keeps a list of the cells that it is to split.
         balls = Spots.at(self.cover[:, :-1], radii=self.cover[:, -1])
         places = Spots.joined([balls, self.spots])
         askers, cells = None, np.arange(len(tree.cells))
-        for depth in range(1 << 14):
+        for depth in itertools.count():
             width = self.width(depth)
             reach = np.concatenate(
                 [balls.radii if depth < generation else balls.radii - np.inf, self._reach(width, bulk, order)]
@@ -127,12 +144,7 @@ class Grading:
             marked[cells] = True
             first_child = tree.split(marked)[cells]
             askers, cells = np.tile(askers, 2), np.concatenate([first_child, first_child + 1])
-            if len(tree.cells) > most_cells:
-                raise InputError(
-                    f"The graded mesh would need more than the {most_cells:.3g} cells that fit in memory. "
-                    "Use a lower level or order, leave out the smallest features, or give a larger mesh.size."
-                )
-        return tree.finished()
+        return tree
 
     def _reach(self, width: float, bulk: float, order: int) -> NDArray[np.float64]:
         """How far from each spot's segment a cell of this width is too wide; −∞ if nowhere."""
@@ -146,9 +158,7 @@ class Grading:
         # With λ < 0 the energy sits at the spot itself, and all of it is missed by a cell that is too wide.
         nearest = np.maximum(spots.scales, _NEAREST * width * (spots.exponents >= 0))
         distance = np.maximum(np.minimum(farthest, length) - nearest, 0)  # beyond D, the bulk takes over
-        # Limits shrink with the bulk's cells. An error that stayed put from level to level would go unseen.
-        widest = spots.widest * min(bulk / self.width(self.coarsest(order)), 1.0)
-        return np.where((farthest >= nearest) | (width > widest), distance + spots.radii, -np.inf)
+        return np.where((farthest >= nearest) | (width > spots.widest), distance + spots.radii, -np.inf)
 
 
 def _first_pairs(tree: Bisection, places: Spots, reach: NDArray[np.float64]) -> tuple[np.ndarray, np.ndarray]:

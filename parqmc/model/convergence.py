@@ -20,6 +20,8 @@ _MOST_LEVELS = 24
 _GRADED_LEVELS_BUILT = 3
 _GRADED_ORDER = 3.0
 """Graded levels are no halvings: they are built for the error to fall by about 8, and show no clean order."""
+_HIGH_ORDER_POINTS = {2: (8, 2, 1), 3: (4, 2, 1)}
+"""By dimension. These samples are dear, and their changes from level to level scatter little."""
 _SLOWEST_ORDER = 0.3
 
 
@@ -38,6 +40,8 @@ def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: Callable[[J
         moves=len({feature[:3] for feature in small}) > sum(feature.trial == 0 for feature in small),
         diverges=poles[0].describe().rstrip(".") if poles else "",
     )
+    if job.mesh.kind == "graded" and job.discretization.order > 1:
+        known = replace(known, first_points=_HIGH_ORDER_POINTS[job.dimension])
     # The same vertex may also stay the hottest on many levels, a little beside the true peak.
     scattered = [name for name, decay in known.decays.items() if decay.cause or _is_extreme(job, name)]
     if not scattered or job.mesh.kind == "graded" or poles:

@@ -52,6 +52,8 @@ class Convergence:
     """Why no mesh is fine enough, if so."""
     fewest_samples: int = 0
     """No verdict may rest on fewer on any level, as where a quantity counts only the worst few shapes."""
+    first_points: tuple[int, int, int] = (8, 4, 2)
+    """Nor on fewer points a shift on levels 0, 1, and 2 or above, if the budget allows them."""
 
     @property
     def first_resolved(self) -> int:

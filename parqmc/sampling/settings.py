@@ -44,6 +44,7 @@ class SamplingSettings:
     multilevel: bool = False
     max_levels: int | None = None
     mesh_error: bool = True
+    control_variates: bool = False
     targets: tuple[tuple[float, float, float] | None, ...] | None = None
     """In place of the tolerances: each quantity's `Target`."""
     unmentioned: tuple[str, ...] = ()

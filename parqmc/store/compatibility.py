@@ -21,6 +21,7 @@ _LIBRARIES = ("parqmc", "numpy", "scipy", "numba", "h5py", "mpi4py", "ngsolve", 
 _FREE_KEYS = (
     "name",
     "campaign",
+    "sampling.control_variates",
     "sampling.criterion",
     "sampling.max_failures",
     "sampling.max_levels",

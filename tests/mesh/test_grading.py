@@ -1,5 +1,6 @@
 """Bisection, and the graded meshes that are made by it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -57,13 +58,15 @@ def test_multigrid_levels_shrink_and_hold_linear_functions(dimension):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_finer_mesh_is_nested_in_a_coarser_one_and_cells_keep_their_shape(dimension):
-    coarse, fine = (graded(dimension).mesh(generation, order=2) for generation in (4, 6))
+    coarse, fine = itertools.islice(graded(dimension).meshes(4, 2, order=2), 2)
+    assert fine.sizes.min() == pytest.approx(graded(dimension).mesh(6, order=2).sizes.min())
     assert np.array_equal(fine.points[:, fine.vertices_at(coarse.points)], coarse.points)
     corners = fine.points.T[fine.cells]
     around = coarse.locate(corners.mean(axis=1).T)[0]
     offsets = corners - coarse.points.T[coarse.cells[around, :1]]
     barycentric = offsets @ coarse.gradients(around).mT + np.eye(dimension + 1)[0]
     assert barycentric.min() > -1e-9
+    assert ((fine.sizes / coarse.sizes[around]) ** dimension).max() < 0.2501
     assert (np.linalg.norm(fine.spans(slice(None)), axis=2).max(axis=1) / fine.sizes).max() < 2.01
 
 

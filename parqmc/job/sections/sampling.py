@@ -209,6 +209,11 @@ class SamplingSection(Section):
     mesh_error: Flag = Field(
         True, description="On a single level, estimate mesh error from a few finer solves."
     )
+    control_variates: Flag = Field(
+        False,
+        description="Correct the means by a fitted polynomial, which saves samples on smooth problems. "
+        "True by default in a job without [mesh].",
+    )
     field_statistics: Flag = Field(
         False, description="Keep the mean and variance of state and control at each vertex."
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from parqmc.errors import SampleError
+from parqmc.errors import InputError, SampleError
 from parqmc.job.job import Job
 from parqmc.job.memory import most_cells
 from parqmc.mesh.grading import Grading, Spots
@@ -26,9 +26,10 @@ Solver = Callable[[np.ndarray, int], SolvedSample]
 # By dimension and order: how often the bulk's cells are bisected from one level to the next. The error of a
 # smooth problem then falls by 4 to 16.
 _STEP = {(2, 1): 2, (2, 2): 2, (2, 3): 1, (3, 1): 3, (3, 2): 2, (3, 3): 1}
-# Level 0 is the first mesh whose results change by no more than so many tolerances on the next.
-_FIRST_CHANGE = 8.0
-_PILOTS = 2
+# Level 0 is the first mesh whose results change by no more than so many tolerances on the next: in the mean,
+# and from one pilot shape to another, which would be noise in every sample.
+_FIRST_CHANGE, _FIRST_SCATTER = 16.0, 2.0
+_PILOTS = 3
 # The pilot that weighs the spots needs only a rough mesh.
 _PILOT_WEIGHT = 0.1
 # Level 0 takes the most samples, so it stays below so many nodes whatever the tolerance.
@@ -37,35 +38,38 @@ _LEVELS_COUNTED = 3
 
 
 class GradedMeshes(Meshes):
-    """On level l, the bulk of the part has cells of generation `first` + l·`step`."""
+    """The meshes of `Grading.meshes` for the job's order, but for the first `skipped`."""
 
-    def __init__(self, job: Job, grading: Grading, first: int, step: int) -> None:
+    def __init__(self, job: Job, grading: Grading, first: int, step: int, skipped: int = 0) -> None:
         super().__init__(job)
-        self.grading, self.first, self.step = grading, first, step
-        self._built: dict[int, Mesh] = {}
+        self.grading, self.first, self.step, self.skipped = grading, first, step, skipped
+        self._built: list[Mesh] = []
+        self._further = grading.meshes(first, step, job.discretization.order, most_cells(job))
         self._first_vertices: dict[int, NDArray[np.intp]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return GradedMeshes, (self.job, self.grading, self.first, self.step)
+        return GradedMeshes, (self.job, self.grading, self.first, self.step, self.skipped)
 
     def setup(self) -> dict[str, np.ndarray]:
         numbers = {
             "length": np.array([self.grading.length]),
-            "generations": np.array([self.first, self.step]),
+            "generations": np.array([self.first, self.step, self.skipped]),
         }
         return numbers | {"cover": self.grading.cover} | self.grading.spots._asdict()
 
     def __getitem__(self, level: int) -> Mesh:
-        generation = self.first + level * self.step
-        if generation not in self._built:
-            order = self.job.discretization.order
-            self._built[generation] = self.grading.mesh(generation, order, most_cells(self.job))
-        return self._built[generation]
+        while len(self._built) <= self.skipped + level:
+            if (mesh := next(self._further, None)) is None:
+                raise InputError(
+                    f"Level {level} of the graded meshes does not fit in memory. Use a lower level."
+                )
+            self._built.append(mesh)
+        return self._built[self.skipped + level]
 
     def from_level(self, level: int) -> "GradedMeshes":
         """The same meshes, of which this level is the first."""
-        meshes = GradedMeshes(self.job, self.grading, self.first + level * self.step, self.step)
-        meshes._built = self._built
+        meshes = GradedMeshes(self.job, self.grading, self.first, self.step, self.skipped + level)
+        meshes._built, meshes._further = self._built, self._further
         return meshes
 
     def cell_count(self, level: int) -> int:
@@ -76,7 +80,7 @@ class GradedMeshes(Meshes):
         return round(coarse * max(coarse / coarser, 2**self.step))
 
     def cell_width(self, level: int) -> float:
-        return self.grading.width(self.first + level * self.step)
+        return self.grading.width(self.first + (self.skipped + level) * self.step)
 
     def first_vertices(self, level: int) -> NDArray[np.intp]:
         if level not in self._first_vertices:
@@ -126,14 +130,17 @@ def _first_accurate_level(job: Job, meshes: GradedMeshes, solve: Solver) -> int:
     # A single level has no finer ones to correct it.
     allowed = _FIRST_CHANGE if job.sampling.multilevel else 0.5
     level, coarse = 0, None
-    most = _MOST_FIRST_NODES * _FIRST_CHANGE / allowed / nodes_per_cell
+    most = _MOST_FIRST_NODES * (1 if job.sampling.multilevel else 8) / nodes_per_cell
     while len(meshes[level].cells) < most / 2 and len(meshes[level + 1].cells) <= most:
         try:
             coarse = _values(solve, omegas, level) if coarse is None else coarse
             fine = _values(solve, omegas, level + 1)
         except SampleError:  # the campaign will meet it too, and report it with its ω
             break
-        if np.all(np.abs(fine - coarse).mean(axis=0) <= allowed * _tolerances(job, fine)):
+        changes, tolerances = fine - coarse, _tolerances(job, fine)
+        if (np.abs(changes.mean(0)) <= allowed * tolerances).all() and (
+            changes.std(0) <= _FIRST_SCATTER * tolerances
+        ).all():
             break
         level, coarse = level + 1, fine
     return level

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.sampling.estimates.tails import tail_error, tail_sums
+from parqmc.sampling.estimates.trend import Trend
 
 _BLOCK_SAMPLES = 1 << 14
 
@@ -14,6 +15,10 @@ HIDDEN_JUMPS = 1.5
 
 _OUTLIER = 6
 """A sample this many standard deviations out shows a tail that may hold more than the samples have met."""
+
+_REST_SAFETY = 2.0
+_SAMPLES_A_GAIN, _MOST_GAIN = 8, 64
+"""A trend divides the error by no more. A run that it ended even sooner might not have met a rare kink."""
 
 
 class TermEstimate(NamedTuple):
@@ -76,13 +81,17 @@ class TermMoments:
     """
 
     def __init__(
-        self, shifts: int, last: int | None = None, scores: Callable[[int, int], np.ndarray] | None = None
+        self,
+        shifts: int,
+        last: int | None = None,
+        scores: Callable[[int, int], np.ndarray] | None = None,
+        trend: Trend | None = None,
     ) -> None:
         self.held = 0
         self.estimates: dict[int, TermEstimate] = {}
         self._shifts = shifts
         self._last = last
-        self._scores = scores
+        self._scores, self._trend = scores, trend
         self._tail_sums = np.zeros((0, 0, shifts))
         self._block = 1 << max(_BLOCK_SAMPLES // shifts, 1).bit_length()
         self._points = 0
@@ -132,6 +141,8 @@ class TermMoments:
         values = np.where(good, values - self._origin[..., None], 0.0)
         self._lowest = np.minimum(self._lowest, values.min(axis=-1, initial=np.inf, where=good))
         self._highest = np.maximum(self._highest, values.max(axis=-1, initial=-np.inf, where=good))
+        if self._trend is not None:
+            self._trend.add(values[0])
         count = good.sum(axis=1)
         mean = values.sum(axis=-1) / np.maximum(count, 1)
         squares = (np.where(good, values - mean[..., None], 0.0) ** 2).sum(axis=-1)
@@ -163,6 +174,8 @@ class TermMoments:
         jump = np.maximum(self._unlocated_jump(error, variances, usable), outlier)
         tails = self._tail_sums[..., usable]
         error = np.maximum(error, tail_error(shift_means, tails))
+        if self._trend is not None and not failed and (fit := self._trend.fit()) is not None:
+            mean, error = _better_of(mean, error, shift_means - fit[0], tails, fit[1], self._count.sum())
 
         def of_series(series: int, shares: np.ndarray) -> TermEstimate:
             share, share_error = _mean_and_error(shares)
@@ -195,6 +208,28 @@ class TermMoments:
         jump = highest.max(axis=-1) - self._lowest[..., usable].min(axis=-1)
         alike = (error <= 1e-14 * jump) & (np.ptp(variances, axis=-1) <= 1e-14 * jump**2)
         return np.where(alike & (np.ptp(highest, axis=-1) == 0), jump, 0.0)
+
+
+def _better_of(
+    mean: np.ndarray,
+    error: np.ndarray,
+    corrected: np.ndarray,
+    tails: np.ndarray,
+    rest: np.ndarray,
+    samples: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and error of the shifts' means as a `Trend` corrects them, where that is clearly better.
+
+    `rest` is the size of what the trend leaves. That may be a kink which few samples have met, so the shifts
+    are not believed if they agree better than random points would.
+    """
+    new_mean, new_error = _mean_and_error(corrected)
+    floor = np.maximum(
+        _REST_SAFETY * rest / np.sqrt(samples), error / min(samples / _SAMPLES_A_GAIN, _MOST_GAIN)
+    )
+    new_error = np.max([new_error, tail_error(corrected, tails), floor], axis=0)
+    better = new_error < error / 2
+    return np.where(better, new_mean, mean), np.where(better, new_error, error)
 
 
 def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

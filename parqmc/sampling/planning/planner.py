@@ -16,6 +16,7 @@ from parqmc.sampling.estimates.moments import TermEstimate, TermMoments
 from parqmc.sampling.estimates.rare_changes import allow_for_rare_changes
 from parqmc.sampling.estimates.summary import Estimates, no_estimates, tabulate
 from parqmc.sampling.estimates.tolerances import find_targets
+from parqmc.sampling.estimates.trend import Trend
 from parqmc.sampling.model import Decay, Model
 from parqmc.sampling.planning.allocation import choose_steps, needs_finer_mesh
 from parqmc.sampling.planning.levels import Levels
@@ -26,9 +27,6 @@ Verdict = Literal["converged", "complete", "budget-spent"]
 
 Round = tuple[int, ...]
 """The points a shift of each term."""
-
-_FIRST_POINTS = (8, 4, 2)
-"""No verdict rests on fewer points a shift on levels 0, 1, and 2 or above, if the budget allows them."""
 
 _PROBE_POINTS = 2
 
@@ -137,7 +135,7 @@ class Planner:
 
     def _first_points(self, level: int) -> int:
         asked = -(-self._estimator.convergence.fewest_samples // self.shifts(level))
-        return 1 << (max(_FIRST_POINTS[min(level, 2)], asked) - 1).bit_length()
+        return 1 << (max(self._levels.convergence.first_points[min(level, 2)], asked) - 1).bit_length()
 
     def _decide(self) -> None:
         """Give the verdict, or plan the next round."""
@@ -223,8 +221,18 @@ class Planner:
         if term not in self._moments:
             last = self.settings.points if term == 0 else None
             scores = functools.partial(self._sampler.tail_scores, term) if self._sampler.unbounded else None
-            self._moments[term] = TermMoments(self.shifts(term), last, scores)
+            self._moments[term] = TermMoments(
+                self.shifts(term), last, scores, None if term else self._trend()
+            )
         return self._moments[term]
+
+    def _trend(self) -> Trend | None:
+        settings, sampler = self.settings, self._sampler
+        if not (settings.control_variates and settings.dimension):
+            return None
+        return Trend(
+            settings.dimension, self.shifts(0), functools.partial(sampler.unit_points, 0), sampler.unbounded
+        )
 
     def _terms(self, points: Round) -> list[TermEstimate]:
         terms = [self._term(term).estimates[count] for term, count in enumerate(points)]

@@ -79,4 +79,5 @@ def test_a_small_fillet_gets_cells_of_its_radius():
 def test_a_cheap_control_gets_small_cells_along_the_boundary():
     meshes = ControlModel(job_of("circle(0, 0, 1)", alpha=1e-8)).meshes
     at_the_rim, at_the_centre = meshes.width_at(np.array([[0.6, 0], [0.8, 0]]), 0)
-    assert at_the_rim < 0.03 < at_the_centre
+    depth = 1e-8**0.25  # of the layer, which one cubic can follow over a few depths
+    assert at_the_rim < 4 * depth < at_the_centre / 4

@@ -30,7 +30,7 @@ def test_a_tighter_tolerance_starts_on_a_finer_mesh():
 
 def test_a_campaign_keeps_its_meshes_when_its_tolerance_changes(tmp_path):
     first = parqmc.run(disc(1e-2, field_statistics=True), tmp_path)
-    results = parqmc.run(disc(1e-4, field_statistics=True), tmp_path)
+    results = parqmc.run(disc(1e-6, field_statistics=True), tmp_path)
     summary, cost = results.summary, results.summary["quantities"]["cost"]
     assert summary["status"] == "converged"
     assert cost["interval"][0] < MEAN_COST < cost["interval"][1]
