@@ -8,6 +8,7 @@ import zipfile
 import pytest
 
 from tests.gasket import LIMITS
+from tests.geometry.readers import parts
 
 pytestmark = pytest.mark.timeout(1800)
 
@@ -86,6 +87,17 @@ def test_a_new_install_alone_and_then_with_mpich(user, wheel, repository, source
     assert (alone["ranks"], together["ranks"]) == (1, 2)
     # The first run compiled its kernels and the second loaded them, which must change no bit either.
     assert alone["quantities"] == together["quantities"]
+
+
+def test_from_a_drawing_to_a_report_in_three_commands(user, wheel):
+    user("pip", "install", "--quiet", "--no-compile", f"parqmc[mpich] @ {wheel.as_uri()}")
+    (user.folder / "plate.dxf").write_bytes(parts.dxf())
+    user("parqmc", "new", "--from", "plate.dxf")
+    summary = user("mpirun", "-n", "2", "parqmc", "run", "plate.toml", "--json").json
+    assert summary["status"] == "converged"
+    assert summary["quantities"]["area"]["mean"] == pytest.approx(parts.PLATE_AREA, rel=1e-3)
+    user("parqmc", "report", "plate-results")
+    assert "hole1" in (user.folder / "plate-results" / "report.html").read_text("utf-8")
 
 
 def test_all_but_their_own_features_work_without_ngsolve_and_xfem(user, wheel):
