@@ -1,5 +1,6 @@
 """Solvers for (K + i·shift·M)·z = rhs that are set up once and used for many right-hand sides."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ from parqmc.errors import SampleError
 from parqmc.linalg.cocg import NEGATIVE_ENERGY, cocg
 from parqmc.linalg.failures import Indefinite, NotConverged
 from parqmc.linalg.minres import minres
-from parqmc.linalg.multigrid.cycle import apply_cycle
-from parqmc.linalg.multigrid.preconditioners import build_cycle
+from parqmc.linalg.multigrid.cycle import Cycle, apply_cycle, join
+from parqmc.linalg.multigrid.phases import turned
+from parqmc.linalg.multigrid.preconditioners import build_levels
 from parqmc.linalg.rows import shifted_rows
 from parqmc.linalg.settings import SolverSettings
 from parqmc.linalg.sparse import Hierarchy, Pencil, to_scipy
@@ -35,7 +37,12 @@ class LinearSolver:
     ) -> None:
         self._pencil, self._shift, self._tolerance = pencil, float(shift), settings.tolerance
         self._size, self._multilevel = len(pencil.starts) - 1, settings.multilevel
-        self._cycle = build_cycle(shifted_rows(pencil, self._shift, settings.multilevel), hierarchy, settings)
+        self._levels = build_levels(
+            shifted_rows(pencil, self._shift, settings.multilevel), hierarchy, settings
+        )
+        self._cycle = join(
+            self._levels, smooth=settings.multilevel or settings.preconditioner == "gauss-seidel"
+        )
         self._limit = settings.max_iterations or (1000 if settings.multilevel else 1000 + 2 * self._size)
 
     def solve(self, rhs: np.ndarray, tolerance: float | None = None) -> LinearSolution:
@@ -45,7 +52,7 @@ class LinearSolver:
         vectors = np.zeros((3, self._size), complex)
         # With one level the residual is smooth, and so stands for about ten times the error of a cycle's.
         goal = tolerance / 10 if len(self._cycle.bounds) == 1 and self._multilevel else tolerance
-        iterations = cocg(self._pencil, self._shift, self._cycle, vectors, goal, self._limit)
+        iterations = cocg(self._pencil, self._shift, self._complex_cycle, vectors, goal, self._limit)
         real = not self._shift and not np.iscomplexobj(rhs)
         return self._checked(vectors[0].real.copy() if real else vectors[0], iterations, tolerance)
 
@@ -64,6 +71,12 @@ class LinearSolver:
         apply_cycle(self._cycle)
         result = self._cycle.vectors[1, : self._size]
         return result.copy() if np.iscomplexobj(residual) else result.real.copy()
+
+    @cached_property
+    def _complex_cycle(self) -> Cycle:
+        if not (self._shift and self._multilevel):
+            return self._cycle
+        return turned(self._cycle, self._levels, self._pencil, self._shift)
 
     def _checked(self, values: np.ndarray, iterations: int, tolerance: float) -> LinearSolution:
         if iterations == NEGATIVE_ENERGY:

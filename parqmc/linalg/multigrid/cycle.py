@@ -32,6 +32,9 @@ class Cycle(NamedTuple):
     """Scratch for exact solves."""
     smooth: bool
     """False leaves only the scaling by `A.inverse`."""
+    phases: np.ndarray = np.empty(0, complex)
+    """Like `vectors[0]`: factors on both sides of each level from `first_turned` down; see `phases.py`."""
+    first_turned: int = 99
 
 
 def join(levels: Sequence[MultigridLevel], smooth: bool = True) -> Cycle:
@@ -78,7 +81,7 @@ def _offset(cycle: Cycle, depth: int) -> int:
 
 @kernel
 def apply_cycle(cycle: Cycle) -> None:
-    """vectors[1] = B·vectors[0] on the finest level, for a symmetric positive definite B ≈ A⁻¹."""
+    """vectors[1] = B·vectors[0] on the finest level, for B ≈ A⁻¹ that is positive definite unless turned."""
     b, x, residual = cycle.vectors[0], cycle.vectors[1], cycle.vectors[2]
     coarsest = len(cycle.bounds) - 1
     if not cycle.smooth:
@@ -87,8 +90,10 @@ def apply_cycle(cycle: Cycle) -> None:
         return
     for depth in range(coarsest + 1):
         level, here = _level(cycle, depth), _offset(cycle, depth)
+        _turn(cycle, depth, b)
         if len(level.block.starts) and len(level.block.rows) == len(level.A.inverse):
             _solve_exactly(level.block, b[here:], x[here:], cycle.parts)
+            _turn(cycle, depth, x)
             coarsest = depth - 1
             break
         forward_from_zero(level.A, b[here:], x[here:], residual[here:])
@@ -102,6 +107,16 @@ def apply_cycle(cycle: Cycle) -> None:
         _prolong(level.parents, x[_offset(cycle, depth + 1) :], x[here:])
         _correct_cut_dofs_after(level, b[here:], x[here:], cycle.parts)
         backward(level.A, b[here:], x[here:])
+        _turn(cycle, depth, x)
+    for row in range(len(cycle.finest.A.inverse) if cycle.first_turned == 0 else 0):
+        b[row] *= cycle.phases[row].conjugate()  # the caller's own residual
+
+
+@inline_kernel
+def _turn(cycle: Cycle, depth: int, vector: np.ndarray) -> None:
+    if depth >= cycle.first_turned:
+        for row in range(np.uint64(_offset(cycle, depth)), np.uint64(_offset(cycle, depth + 1) - 1)):
+            vector[row] *= cycle.phases[row]
 
 
 @inline_kernel

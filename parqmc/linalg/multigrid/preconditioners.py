@@ -1,4 +1,4 @@
-"""Builds the cycle that the settings ask for."""
+"""Builds the levels of the cycle that the settings ask for."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from parqmc.linalg.ldlt import Block, factorise, unfactorised
 from parqmc.linalg.multigrid.coarsening import coarsen, galerkin
-from parqmc.linalg.multigrid.cycle import Cycle, MultigridLevel, join
+from parqmc.linalg.multigrid.cycle import MultigridLevel
 from parqmc.linalg.rows import Rows
 from parqmc.linalg.settings import InterfaceCorrection, SolverSettings
 from parqmc.linalg.sparse import Hierarchy, Index
@@ -24,18 +24,18 @@ _CUT_BLOCK_BUDGET = 0.1
 _LARGEST_COARSEST = 4000
 
 
-def build_cycle(A: Rows, hierarchy: Hierarchy, settings: SolverSettings) -> Cycle:
+def build_levels(A: Rows, hierarchy: Hierarchy, settings: SolverSettings) -> list[MultigridLevel]:
     kind, correction = settings.preconditioner, settings.interface_correction
     if not settings.multilevel:
         if kind == "none":
             A = A._replace(inverse=np.ones_like(A.inverse))
-        return join([MultigridLevel(A, unfactorised(_NOTHING), _NOTHING)], smooth=kind == "gauss-seidel")
+        return [MultigridLevel(A, unfactorised(_NOTHING), _NOTHING)]
     levels: list[MultigridLevel] = []
     while (coarsest := _coarsest_block(A, hierarchy, len(levels), settings)) is None:
         transfer, block = coarsen(hierarchy, A), _cut_block(A, hierarchy.cut_dofs, correction)
         levels.append(MultigridLevel(A, block, transfer.parents.ravel()))
         A, hierarchy = galerkin(A, transfer), transfer.coarse
-    return join([*levels, MultigridLevel(A, coarsest, _NOTHING)])
+    return [*levels, MultigridLevel(A, coarsest, _NOTHING)]
 
 
 def _coarsest_block(A: Rows, hierarchy: Hierarchy, depth: int, settings: SolverSettings) -> Block | None:
