@@ -9,7 +9,7 @@ from scipy.sparse import eye_array
 
 from parqmc.errors import SampleError
 from parqmc.fem.cut.clipping import ClippedMesh
-from parqmc.fem.cut.cut_mesh import ELEMENT, CutMesh, Simplices
+from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_ZONE, ZONE, CutMesh, Simplices
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE, SEAM
 from parqmc.fem.formulas import Formulas, faces_of
@@ -61,7 +61,7 @@ class PartCutter:
             box,
             _picture_mesh(box, Program(shapes, job.parameter_names, AXES[: len(box)]), job.medians),
         )
-        faces = faces_of(problem, box)
+        faces, self._inner_keys = faces_of(problem, box), ("problem.material_index", *problem.integrands)
         self._cutter, self._formulas = Cutter(self.mesh, problem, faces), Formulas(self.mesh, problem, faces)
 
     def part(self, omega: np.ndarray) -> ClippedMesh:
@@ -71,10 +71,19 @@ class PartCutter:
     def outline(self, omega: np.ndarray) -> np.ndarray:
         """The facets (facets, corners, coordinates) of the boundary, and those around materials and
         regions."""
-        cut_mesh = self._cut(omega)
-        kinds = (BOUNDARY, INTERFACE, SEAM) if cut_mesh else ()
-        chunks = (chunk for kind in kinds if cut_mesh for chunk in cut_mesh.simplices(kind))
-        return _corners(chunks, self.mesh.dimension, self.mesh.dimension)
+        cut_mesh, dimension = self._cut(omega), self.mesh.dimension
+        if cut_mesh is None:
+            return _corners([], dimension, dimension)
+        chunks, names = list(cut_mesh.simplices(BOUNDARY)), self._formulas(*self._inner_keys)
+        for chunk in (*cut_mesh.simplices(INTERFACE), *cut_mesh.simplices(SEAM)):
+            # The faces of a boundary's condition also run through the part, where they part nothing.
+            centres = chunk.coordinates[:, :, : len(chunk.cells)].mean(axis=1)
+            this_side, other_side = (
+                names.program(names.inputs(centres, cut_mesh.truths, chunk.tags[sides]), omega)
+                for sides in ([ZONE, OTHER_ZONE], [OTHER_ZONE, ZONE])
+            )
+            chunks.append(chunk._replace(measures=chunk.measures * (this_side != other_side).any(axis=0)))
+        return _corners(chunks, dimension, dimension)
 
     def _cut(self, omega: np.ndarray) -> CutMesh | None:
         try:

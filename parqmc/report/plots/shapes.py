@@ -110,7 +110,8 @@ class Shapes:
             part = self.nominal if cutter is self.cutter else cutter.part(self.job.medians)
         width = np.ptp(painting.window_around(part, cutter.box) if window is None else window, axis=1).max()
         omegas = self.omegas if self.random else self.omegas[:0]
-        deviations = exaggerate(cutter.outline, self.job.medians, omegas, width)
+        # A close-up is drawn small, so its deviations must be larger to be seen.
+        deviations = exaggerate(cutter.outline, self.job.medians, omegas, 2.5 * width if name else width)
         if window is None:
             ends = np.concatenate([deviations.nominal, *deviations.outlines]).reshape(-1, 2)
             window = painting.with_margin(painting.bounds_of(ends.T) if len(ends) else cutter.box)

@@ -63,6 +63,13 @@ def test_corners_are_exact_and_a_small_hole_is_round(small_job):
     assert length(segments[of_hole]) == pytest.approx(2 * np.pi * 0.005, rel=0.03)
 
 
+def test_outlines_trace_materials_and_regions_but_not_a_boundary_s_condition(small_job):
+    stated = {"materials.end.inside": "x > 95", "control.inside": "y > 50", "problem.neumann_where": "x < 40"}
+    job = small_job(PLATE | stated)
+    expected = 320 + 2 * np.pi * 10 + 60 + 100
+    assert length(PartCutter(job).outline(job.medians)) == pytest.approx(expected, rel=1e-3)
+
+
 def test_the_legend_names_what_the_job_states(small_job):
     stated = {
         "materials.insert": {"inside": "rectangle(50, 30, 10, 10)", "diffusion": 5},
