@@ -52,6 +52,8 @@ class Check(Task):
     """Of the objective and the bounds."""
     share: float
     """Of the tolerance: what is left for the sampling and mesh errors of the objective."""
+    expected: float
+    """About what the objective will be."""
 
     @cached_property
     def name(self) -> str:
@@ -74,13 +76,15 @@ class Check(Task):
 
     def settings(self, settings: SamplingSettings, shared: SharedControl) -> SamplingSettings:
         fixed = (*shared.job.actuators, "control_norm")  # no wonder if these never vary
-        unmentioned = (*fixed, *OBJECTIVES[1:], *_aids(shared))
+        unmentioned = (*fixed, *OBJECTIVES, *_aids(shared))
         # The paper's criterion is no confidence interval, and the design's tolerance bounds one.
         settings = replace(settings, criterion="interval", unmentioned=unmentioned)
         if settings.points is not None:
             return replace(settings, targets=(None,) * len(self.columns(shared)))
         target = cost_target(shared)
         own = Target(self.share * target.absolute, self.share * target.of_mean)
+        # Each shape's own control may cost next to nothing, and is no more important for that.
+        target = target._replace(absolute=target.tolerance(self.expected, 0.0))
         # Outside the median shape its field is only a convention, so that no tolerance waits for it.
         targets = (own, None if shared.on_mesh else target, target, *[None] * len(_aids(shared)))
         return replace(settings, targets=find_targets(settings, shared.model.quantities) + targets)

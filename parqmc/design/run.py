@@ -99,6 +99,7 @@ def _check(shared: SharedControl, campaigns: Campaigns, record: Record, trained:
         _anchors(shared, campaigns, trained, reserve * tolerance / 2),
         repr(shared.identity),
         share if share >= _LEAST_FOR_CHECK else 1.0,
+        trained.value,
     )
     for _ in range(_MOST_CHECKS):
         record.begin_check(trained, check)

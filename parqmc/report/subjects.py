@@ -27,6 +27,8 @@ def leading_quantities(results: Results, statistics: Mapping[str, Any]) -> list[
     names = own_first(results.quantity_names)
     if not isinstance(results.job, Job):
         return list(results.quantity_names)
+    if results.job.design is not None:  # its settings have a section of their own
+        names = [name for name in names if name not in results.job.actuators]
     if names[0] in BUILT_IN_MEANINGS:
         return [name for name in BUILT_IN_MEANINGS if name in names]
     tolerance = results.job.sampling.tolerance
