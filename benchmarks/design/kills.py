@@ -38,7 +38,7 @@ inner = { inside = "circle(0, 0, 0.3)", bounds = [0, 7] }
 side = { inside = "circle(0.5, 0, 0.2)" }
 [design]
 objective = "cvar"
-level = 0.75
+level = 0.6
 """,
     "field": _DISC + 'control_bounds = [0, 4]\n[design]\nobjective = "mean"\n',
 }

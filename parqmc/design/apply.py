@@ -59,7 +59,7 @@ def solve_under(
         space, system = design.field.space(), sample.system
         embedding = system.embedding()
         nodes = np.unique(embedding.indices)
-        points = getattr(system, "node_points", system.mesh.points)[:, nodes]
+        points = system.node_points[:, nodes]
         nearest = np.clip(points, space.mesh.box[:, :1], space.mesh.box[:, 1:])
         # The cells along the part's boundary may overhang the design's box, if this job has another.
         if abs(points - nearest).max() > 2 * system.mesh.sizes.max():

@@ -86,7 +86,7 @@ class FixedShapes(Task):
         # The job's own seed is kept for the final check, which must not meet a shape that chose the control.
         seed = int(fingerprint(job.sampling.seed, self.stream)[:15], 16)
         keys = {"points": self.points, "shifts": self.shifts, "seed": seed}
-        off = dict.fromkeys(("multilevel", "mesh_error", "field_statistics"), False)
+        off = dict.fromkeys(("multilevel", "mesh_error", "field_statistics", "control_variates"), False)
         return keys | off | dict.fromkeys(("tolerance", "relative_tolerance", "max_levels"))
 
     def mesh_level(self, level: int) -> int:

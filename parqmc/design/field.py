@@ -190,9 +190,7 @@ class SharedField(SharedControl):
         if self.order == 1:
             return matrix
         if level not in self._numbers:
-            self._numbers[level] = _nearest(
-                self.space(level).points, getattr(system, "node_points", system.mesh.points)
-            )
+            self._numbers[level] = _nearest(self.space(level).points, system.node_points)
         return csr_array((matrix.data, self._numbers[level][matrix.indices], matrix.indptr), matrix.shape)
 
     def bounds(self, level: int) -> NDArray[np.float64]:

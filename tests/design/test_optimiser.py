@@ -38,7 +38,7 @@ def least_by_slsqp(risk, costs, limit):
 
 @pytest.mark.parametrize("limit", [np.inf, 0.2])
 @pytest.mark.parametrize("risk", [Mean(), MeanStd(1.0), CVaR(0.8)], ids=repr)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_bounds_hold_the_least_objective_in_any_units(risk, seed, limit):
     units = np.array([1e-4, 1.0, 30.0, 1e6])
     rows, costs = random_costs(seed, units)

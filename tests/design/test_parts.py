@@ -53,7 +53,7 @@ def test_the_intervals_hold_the_exact_values(folders, name, expected):
         assert low <= value <= high <= low + 6e-3
 
 
-@pytest.mark.parametrize("order", [1])
+@pytest.mark.parametrize("order", [1, 3])
 @pytest.mark.parametrize("place", [FIELD, REGION, BOUNDARY], ids=["part", "region", "boundary"])
 def test_a_fields_gradient_is_that_of_its_cost(place, order):
     shared = SharedField(ControlModel(rings_job(place | COARSE | {"discretization.order": order})))

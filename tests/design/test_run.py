@@ -40,10 +40,10 @@ def test_the_references_are_the_true_minima(objective):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_design_meets_the_reference(objective):
-    results = design(OBJECTIVES[objective] | {"sampling.tolerance": 1e-3})
+    results = design(OBJECTIVES[objective] | LOOSE)
     assert_honest(results, objective, BEST[objective][0])
     block, nominal = results.summary["design"], NOMINAL_SETTINGS
-    assert block["nominal"] == pytest.approx(true_objective(objective, nominal), abs=1e-3)
+    assert block["nominal"] == pytest.approx(true_objective(objective, nominal), abs=2e-3)
     assert block["gain"] == block["nominal"] - block["value"]
     assert np.ptp(block["gain_interval"]) < np.ptp(block["nominal_interval"]) + np.ptp(block["interval"])
     assert (

@@ -38,6 +38,7 @@ def assert_shows(shown, printed):
         ("docs/python-api.md", True),
         ("docs/job-reference.md", False),
         ("docs/thermal.md", True),
+        ("docs/design.md", True),
     ],
 )
 def test_a_page_runs(page, has_figures, execute, tmp_path, monkeypatch, capsys):
