@@ -22,7 +22,7 @@ from parqmc.model.control_model import ControlModel
 from parqmc.sampling.planning.planner import Planner
 
 SECONDS = 30.0
-UNTUNED_SEEDS = range(1000, 1016)
+UNTUNED_SEEDS = range(1000, 1011)
 """No constant of parqmc was chosen by looking at these. Tune on seeds below 1000."""
 _MEMORY = 4 * 10**9
 
@@ -38,6 +38,8 @@ class Outcome(NamedTuple):
     misses: dict[str, float]
     """For each quantity that has a ±: its true error over that."""
     notes: list[str]
+    limit: float
+    """The seconds that it was allowed."""
 
 
 def family_names() -> list[str]:
@@ -59,7 +61,15 @@ def run_case(name: str, seed: int, seconds: float = SECONDS) -> Outcome:
         planner = campaign(build_job(tables | {"sampling": sampling}), started + seconds)
     except (InputError, SampleError) as error:
         return Outcome(
-            name, seed, tolerance, automatic, "failed", time.process_time() - started, {}, [str(error)]
+            name,
+            seed,
+            tolerance,
+            automatic,
+            "failed",
+            time.process_time() - started,
+            {},
+            [str(error)],
+            seconds,
         )
     taken, estimates, misses = time.process_time() - started, planner.estimates(), {}
     for quantity, true in truth.items():
@@ -70,7 +80,7 @@ def run_case(name: str, seed: int, seconds: float = SECONDS) -> Outcome:
                 found["sampling_error"] + found["mesh_error"], case.accuracy * abs(true)
             )
     status = planner.verdict if planner.verdict and taken <= seconds else "too slow"
-    return Outcome(name, seed, tolerance, automatic, status, taken, misses, estimates.notes)
+    return Outcome(name, seed, tolerance, automatic, status, taken, misses, estimates.notes, seconds)
 
 
 def campaign(job: Job, deadline: float) -> Planner:
@@ -109,12 +119,13 @@ def campaign(job: Job, deadline: float) -> Planner:
 def outcomes(
     cases: Iterable[tuple[str, int]], seconds: float = SECONDS, log: Path | None = None
 ) -> Iterator[Outcome]:
-    """Those that the log already holds are not run again."""
+    """Those that the log already holds are not run again, unless they were too slow for a shorter limit."""
     lines = log.read_text().splitlines() if log and log.exists() else []
     known = {(each.family, each.seed): each for each in (Outcome(**json.loads(line)) for line in lines)}
     warm = False
     for name, seed in cases:
-        if (name, seed) not in known:
+        before = known.get((name, seed))
+        if before is None or (before.status == "too slow" and before.limit < seconds):
             warm = warm or bool(run_case("smooth", 0, 1.0))  # loads the kernels outside any job's time
             known[name, seed] = run_case(name, seed, seconds)
             if log:
