@@ -18,14 +18,15 @@ from parqmc.job.memory import cell_bytes
 from parqmc.linalg.failures import Indefinite
 from parqmc.linalg.settings import SolverSettings
 from parqmc.mesh.mesh import Mesh
-from parqmc.model import diagnostics, intent
-from parqmc.model.convergence import find_convergence
+from parqmc.model import intent
+from parqmc.model.accuracy import diagnostics
+from parqmc.model.accuracy.convergence import find_convergence
+from parqmc.model.accuracy.singularities import with_singular_points
 from parqmc.model.features import FoundFeatures, find_features
 from parqmc.model.graded.ladder import choose_meshes, stored_meshes
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.optimality import OptimalitySystem
 from parqmc.model.quantities.evaluation import Quantities
-from parqmc.model.singularities import with_singular_points
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import problem_of, with_own_keys
 from parqmc.sampling.model import Convergence, Sample

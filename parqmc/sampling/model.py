@@ -34,6 +34,8 @@ class Decay(NamedTuple):
     """The size of its jump, if the quantity is a step function of the solution."""
     cause: str = ""
     """What lowers the order, such as "a re-entrant corner at (x, y) = (0, 0)"."""
+    noise: float = 0.0
+    """How much its variation with ω changes with the position of level 0's mesh, over that variation."""
 
 
 @dataclass(frozen=True)

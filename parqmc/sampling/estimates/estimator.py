@@ -79,7 +79,7 @@ class Estimator:
         covered = mean.limit.error if self.settings.multilevel else 0.0
         judged = mean.shift_rms if self.settings.criterion == "shift-rms" else mean.half_width
         target, spread = self.targets[column], max(variance.value, 0.0)
-        caution = _variance_caution(terms, column, mean.value, variance)
+        caution = _variance_caution(terms, column, mean.value, variance, decay.noise if decay else 0.0)
         return QuantityEstimate(
             mean=mean.value,
             variance=spread,
@@ -114,11 +114,13 @@ class Estimator:
 
 
 def _variance_caution(
-    terms: Sequence[TermEstimate], column: int, mean: float, variance: LevelSum
+    terms: Sequence[TermEstimate], column: int, mean: float, variance: LevelSum, noise: float
 ) -> VarianceCaution | None:
     first, last = terms[0], terms[-1]
     if not first.variance[column] > (ROUNDING * mean) ** 2:
         return None
+    if noise > MESH_NOISE and not first.has_plateau[column]:
+        return "mesh-noise"
     if len(terms) > 1 and not first.has_plateau[column]:
         # Fine levels can take the noise of coarse ones out of the variance, if their samples are enough.
         noisy = terms[1] if variance.value < variance.half_width else last

@@ -15,10 +15,10 @@ from parqmc.formula.program import Program
 from parqmc.geometry.features.feature import Feature
 from parqmc.job.formulas import build_random_fields
 from parqmc.job.job import Job
+from parqmc.model.accuracy.diagnostics import unresolved
+from parqmc.model.accuracy.singularities import with_singular_points
 from parqmc.model.control_model import ControlModel
-from parqmc.model.diagnostics import unresolved
 from parqmc.model.features import find_features
-from parqmc.model.singularities import with_singular_points
 from parqmc.sampling.planning.levels import Levels
 from parqmc.studies.check.forecast import Forecast, forecast
 from parqmc.studies.check.trials import BoxSides, Trial, trials

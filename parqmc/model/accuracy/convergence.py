@@ -1,7 +1,6 @@
 """What a job's formulas say of its mesh error before any sample: which levels and which order to believe."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,10 @@ from parqmc.formula.intervals import enclose
 from parqmc.geometry.faces.structure import COMPARISONS, varies
 from parqmc.geometry.features.feature import Feature
 from parqmc.job.job import Job
+from parqmc.model.accuracy.mesh_copies import ModelOf, noise_shares, position_scatter
 from parqmc.model.features import FoundFeatures
 from parqmc.model.meshes import Meshes
-from parqmc.model.singularities import position_scatter
-from parqmc.sampling.model import Convergence, Decay, Model
+from parqmc.sampling.model import Convergence, Decay
 
 _MOST_LEVELS = 24
 _GRADED_LEVELS_BUILT = 3
@@ -23,9 +22,10 @@ _GRADED_ORDER = 3.0
 _HIGH_ORDER_POINTS = {2: (8, 2, 1), 3: (4, 2, 1)}
 """By dimension. These samples are dear, and their changes from level to level scatter little."""
 _SLOWEST_ORDER = 0.3
+_NOISE_TRIALS = 3
 
 
-def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: Callable[[Job], Model]) -> Convergence:
+def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: ModelOf) -> Convergence:
     """`found` holds what is smaller than the cells of level 0. `model_of` solves jobs on other meshes."""
     job = meshes.job
     small = [feature for feature in found.features if feature.width]
@@ -42,16 +42,29 @@ def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: Callable[[J
     )
     if job.mesh.kind == "graded" and job.discretization.order > 1:
         known = replace(known, first_points=_HIGH_ORDER_POINTS[job.dimension])
-    # The same vertex may also stay the hottest on many levels, a little beside the true peak.
-    scattered = [name for name, decay in known.decays.items() if decay.cause or _is_extreme(job, name)]
-    if not scattered or job.mesh.kind == "graded" or poles:
         return known
-    orders = np.array([decay.order for decay in known.decays.values()])
-    scatter = dict(
-        zip(known.decays, position_scatter(meshes, model_of, orders, known.first_resolved), strict=True)
-    )
-    changed = {name: known.decays[name]._replace(scatter=float(scatter[name])) for name in scattered}
-    return replace(known, decays={**known.decays, **changed})
+    return replace(known, decays=_with_copies(known, meshes, found, model_of))
+
+
+def _with_copies(
+    known: Convergence, meshes: Meshes, found: FoundFeatures, model_of: ModelOf
+) -> dict[str, Decay]:
+    job, decays = meshes.job, dict(known.decays)
+    # As with a corner, the same vertex may stay the hottest on many levels, a little beside the true peak.
+    if scattered := [name for name, decay in decays.items() if decay.cause or _is_extreme(job, name)]:
+        orders = np.array([decay.order for decay in decays.values()])
+        scatter = dict(
+            zip(decays, position_scatter(meshes, model_of, orders, known.first_resolved), strict=True)
+        )
+        decays |= {name: decays[name]._replace(scatter=float(scatter[name])) for name in scattered}
+    # Two levels often share their noise by chance. Three hardly do.
+    if job.distributions and not job.sampling.multilevel:
+        shares = noise_shares(meshes, model_of, found.trials.omegas[found.trials.is_typical][:_NOISE_TRIALS])
+        decays = {
+            name: decays[name]._replace(noise=float(share))
+            for name, share in zip(decays, shares, strict=True)
+        }
+    return decays
 
 
 def missed_levels(features: list[Feature], meshes: Meshes, first: int = 0) -> np.ndarray:

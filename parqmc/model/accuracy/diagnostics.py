@@ -4,7 +4,7 @@ import itertools
 import math
 
 from parqmc.geometry.features.feature import Feature
-from parqmc.model.convergence import missed_levels
+from parqmc.model.accuracy.convergence import missed_levels
 from parqmc.model.features import FoundFeatures
 from parqmc.model.meshes import Meshes
 

@@ -1,12 +1,12 @@
-"""What corners do to a uniform mesh's error: they slow it, scatter it, and may close round a tiny contact."""
+"""What corners do to a uniform mesh's error: they slow it, and may close round a tiny contact."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from parqmc.errors import InputError, SampleError
+from parqmc.errors import SampleError
 from parqmc.geometry.features.feature import Feature, rounded_place
 from parqmc.job.job import Job
 from parqmc.mesh.mesh import grid_mesh
@@ -15,16 +15,12 @@ from parqmc.model.graded.corners import Corners, find_corners, group_numbers
 from parqmc.model.graded.surfaces import Facets, Surfaces
 from parqmc.model.meshes import Meshes
 from parqmc.model.statement import problem_of
-from parqmc.sampling.model import Model
 
 _MOST_CELLS_CUT = 100_000
 _MOST_FACETS = 100_000
 """Over all trials: a part with a long boundary is cut at the first few only."""
 _LEAST_WEIGHT = 0.05
 """A bend of less than about 15°, as along a polygon that stands for a curve, is no corner."""
-_COPIES = 6
-_MOST_CELLS_COPIED = 300_000
-_SAFETY = 1.25
 
 
 def with_singular_points(found: FoundFeatures, meshes: Meshes) -> FoundFeatures:
@@ -103,30 +99,3 @@ def _small_contacts(facets: Facets, corners: Corners, cell: float) -> Iterator[F
         centre, width = (low[piece] + high[piece]) / 2, float(widths[piece])
         if width > 0 and np.linalg.norm(singular - centre, axis=1).min() <= extents[piece]:
             yield Feature("contact", rounded_place(centre, width), width)
-
-
-def position_scatter(
-    meshes: Meshes, model_of: Callable[[Job], Model], orders: np.ndarray, least_level: int
-) -> np.ndarray:
-    """How far each quantity moves with the place of singular points in their cells, scaled to level 0.
-
-    Halving a mesh may leave a point beside the same vertex on many levels. One cell more along each axis
-    moves it. So the medians are solved on a few such meshes, less the trend that their sizes give.
-    """
-    job, level = meshes.job, max(least_level, 1)
-    while level and meshes.cell_count(level) > _MOST_CELLS_COPIED:
-        level -= 1
-    counts = np.array(job.mesh.rectangles(job.geometry.box)) << level
-    sizes, values = counts.max() / (counts.max() + np.arange(_COPIES)), []
-    try:
-        for more, size in enumerate(sizes):
-            mesh = {"cells": (counts + more).tolist()}
-            if job.mesh.kind == "netgen":
-                mesh = {"kind": "netgen", "size": float(size * meshes.cell_width(level))}
-            values.append(model_of(job.replace({"mesh": mesh})).evaluate(job.medians).values)
-    except (InputError, SampleError):  # the medians need not be one of the samples
-        return np.zeros(len(job.quantity_names))
-    trend = sizes[:, None] ** orders
-    trend, moved = trend - trend.mean(axis=0), values - np.mean(values, axis=0)
-    residuals = moved - trend * (trend * moved).sum(axis=0) / (trend**2).sum(axis=0)
-    return _SAFETY * np.ptp(residuals, axis=0) * 2 ** (orders * level)

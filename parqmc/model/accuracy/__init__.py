@@ -1,0 +1,1 @@
+"""What is known of a job's mesh error before its campaign."""
