@@ -22,7 +22,7 @@ from parqmc.model.control_model import ControlModel
 from parqmc.sampling.planning.planner import Planner
 
 SECONDS = 30.0
-UNTUNED_SEEDS = range(1000, 1011)
+UNTUNED_SEEDS = range(2000, 2011)
 """No constant of parqmc was chosen by looking at these. Tune on seeds below 1000."""
 _MEMORY = 4 * 10**9
 

@@ -36,6 +36,8 @@ class Decay(NamedTuple):
     """What lowers the order, such as "a re-entrant corner at (x, y) = (0, 0)"."""
     noise: float = 0.0
     """How much its variation with ω changes with the position of level 0's mesh, over that variation."""
+    precision: float = 0.0
+    """The share of its value that it may be off by on any level."""
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,10 @@ from parqmc.sampling.model import Convergence, Decay
 
 _MOST_LEVELS = 24
 _GRADED_LEVELS_BUILT = 3
-_GRADED_ORDER = 3.0
-"""Graded levels are no halvings: they are built for the error to fall by about 8, and show no clean order."""
+_GRADED_ORDERS = {(2, 1): 1.6, (3, 1): 1.6, (2, 2): 3.0, (2, 3): 3.0, (3, 2): 2.0, (3, 3): 2.0}
+"""By dimension and element order. Graded levels are no halvings, and their error falls somewhat faster."""
+_EXTREME_PRECISION = 1e-6
+"""Of the search for a maximum inside its cell, above order 1."""
 _HIGH_ORDER_POINTS = {2: (8, 2, 1), 3: (4, 2, 1)}
 """By dimension. These samples are dear, and their changes from level to level scatter little."""
 _SLOWEST_ORDER = 0.3
@@ -99,8 +101,9 @@ def _missed_shares(features: list[Feature], missed: np.ndarray, found: FoundFeat
 
 def _common_decay(job: Job, found: FoundFeatures) -> Decay:
     """Of the quantities that are integrals: as slow as the roughest thing in the job makes it."""
-    is_graded = job.mesh.kind == "graded"
-    best = Decay(_GRADED_ORDER, False) if is_graded else Decay(job.discretization.order + 1.0)
+    best = Decay(job.discretization.order + 1.0)
+    if job.mesh.kind == "graded":
+        best = Decay(_GRADED_ORDERS[job.dimension, job.discretization.order], steady=False)
     limits = [
         (max(each.order, _SLOWEST_ORDER), each.name()) for each in found.features if 0 < each.order < math.inf
     ]
@@ -127,6 +130,7 @@ def _decays(job: Job, common: Decay) -> dict[str, Decay]:
         if quantity.kind in ("max", "min"):
             # An extreme may lie at the rough place itself, where the order is half that of integrals.
             decay = decay._replace(order=min(decay.order / 2 if decay.cause else decay.order, 2.0))
+            decay = decay._replace(precision=_EXTREME_PRECISION if job.discretization.order > 1 else 0.0)
         if formula is not None and _jumps_with_solution(job, formula):
             if quantity.kind in ("integral", "boundary_integral", "average"):
                 decay = Decay(min(decay.order, 1.0), False, cause="a jump that moves with the solution")

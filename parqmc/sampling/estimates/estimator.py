@@ -72,6 +72,8 @@ class Estimator:
         # where singular points lie in their cells.
         missed = self.convergence.missed_share(finest) * value_range
         hidden = missed + (decay.scatter * 2 ** (-decay.order * finest) if decay else 0.0)
+        if decay and decay.precision:
+            hidden += decay.precision * abs(float(terms[0].mean[column]))
         if decay and not self.settings.dimension:
             hidden += decay.step
         mean = self._sum([_mean_summand(term, column) for term in terms], decay, hidden)
