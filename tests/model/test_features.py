@@ -141,6 +141,12 @@ def test_poles_and_hidden_jumps_limit_the_order(dimension, key, formula, order):
     assert not any(each.width for each in found)
 
 
+def test_a_line_of_poles_is_followed_wherever_it_lies():
+    for slope, place in np.random.default_rng(0).uniform(-0.5, 0.5, (12, 2)).round(2):
+        found = features(target=f"1 / (x - {place} + {slope * (slope > 0)} * y)")
+        assert {(each.kind, each.order) for each in found} == {("pole", 0)}
+
+
 def test_data_without_an_integral_are_named_with_their_place():
     model = ControlModel(job_of(target="1 / (x - 0.25)"))
     (warning,) = model.warnings()

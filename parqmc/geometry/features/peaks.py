@@ -113,10 +113,13 @@ def _steep_boxes(family: Family) -> Iterator[Boxes]:
         np.maximum.at(greatest, boxes.members[finite], values[finite])
         (bounds,) = family.enclose([family.formula], boxes)
         scale = np.maximum(greatest - least, 1e-9 * np.abs(greatest))[boxes.members]
-        boxes = boxes.select(bounds.width > _SIGNIFICANT * np.nan_to_num(scale, posinf=0))
+        steep = np.flatnonzero(bounds.width > _SIGNIFICANT * np.nan_to_num(scale, posinf=0))
+        # The widest come first: a pole's own box must outlast those on its flanks.
+        steep = steep[np.argsort(-bounds.width[steep], kind="stable")]
+        boxes = boxes.select(steep)
         if boxes.size < search.cell / 4:
             small.append(boxes)
-        boxes = family.next_boxes(boxes)
+        boxes = family.next_boxes(boxes, bounds.width[steep])
     members, centres = np.empty(0, int), np.empty((len(search.box), 0))
     for boxes in reversed(small):
         both = Boxes(np.append(members, boxes.members), np.hstack([centres, boxes.centres]), boxes.sides)

@@ -128,23 +128,25 @@ class Family:
                 known[node] = np.asarray(OPERATIONS[node.op](*arguments), float)
         return known[self.formula]
 
-    def one_a_cell(self, boxes: Boxes, most: int = 1) -> np.ndarray:
-        """The places of at most so many boxes for each member and cell."""
+    def one_a_cell(self, boxes: Boxes, most: int = 1, priority: np.ndarray | None = None) -> np.ndarray:
+        """The places of at most so many boxes for each member and cell: by priority, or evenly spread."""
         search = self.search
         cells = ((boxes.centres - search.box[:, :1]) / search.cell).astype(np.int64)
         keys = boxes.members.astype(np.int64)
         for axis in cells:
             keys = keys * (axis.max(initial=0) + 1) + axis
-        order = np.argsort(keys, kind="stable")
+        order = np.argsort(keys, kind="stable") if priority is None else np.lexsort([-priority, keys])
         _, firsts, counts = np.unique(keys[order], return_index=True, return_counts=True)
         ranks = np.arange(len(order)) - np.repeat(firsts, counts)
+        if priority is not None:
+            return order[ranks < most]
         return order[ranks % np.repeat(-(-counts // most), counts) == 0]
 
-    def next_boxes(self, boxes: Boxes) -> Boxes:
+    def next_boxes(self, boxes: Boxes, priority: np.ndarray | None = None) -> Boxes:
         """The halves of those boxes that the search can afford."""
         search = self.search
         if boxes.size < search.cell / 4:
-            boxes = boxes.select(self.one_a_cell(boxes, _MOST_IN_A_CELL[len(search.box)]))
+            boxes = boxes.select(self.one_a_cell(boxes, _MOST_IN_A_CELL[len(search.box)], priority))
         affordable = min(_MOST_BOXES, max(_MOST_WORK - search.work, 0) / self.size) / 2 ** len(search.box)
         if len(boxes.members) > max(affordable, 16):
             search.complete = False
