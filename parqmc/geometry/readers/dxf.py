@@ -55,6 +55,7 @@ def _document(data: bytes) -> Document:
         if b"\0" in data[:100]:
             data = data.decode("utf-16-be" if data.startswith((b"\xfe", b"\0")) else "utf-16-le").encode()
         data = data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n").lstrip()
+        data = re.sub(rb"(?<![ \t])[ \t]++\n", b"\n", data)
     if b"SECTION" not in data[:100_000]:
         raise InputError("it is no DXF file: it has no SECTION. Export the drawing as DXF.")
     if b"EOF" not in data[-1000:]:

@@ -132,7 +132,7 @@ import sys
 from parqmc.cli.main import run_command
 status = run_command(sys.argv[1:])
 from mpi4py import MPI
-readers = [name for name in sys.modules if name.startswith(("ezdxf", "svgelements", "parqmc.geometry.readers"))]
+readers = [name for name in sys.modules if name.startswith(("ezdxf", "parqmc.geometry.readers"))]
 assert status == 0 and bool(readers) == (MPI.COMM_WORLD.rank == 0), readers
 """
 

@@ -50,6 +50,7 @@ def test_layers_are_named_in_the_files_code_page(encoding, layer, binary):
     [
         lambda data: data.replace(b"\n", b"\r\n"),
         lambda data: data.replace(b"\n", b"\r"),
+        lambda data: data.replace(b"\n", b"  \n"),
         lambda data: b"\xef\xbb\xbf" + data + b"\n\n\x1a",
         lambda data: data.decode().encode("utf-16"),
         lambda data: re.sub(rb"(\n [1-5]\d\n-?\d+)\.(\d+)(?=\n)", rb"\1,\2", data),

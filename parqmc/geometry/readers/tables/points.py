@@ -163,14 +163,17 @@ def _is_data(cells: list[str], cleanly: bool = False) -> bool:
 
 def _without_other_curves(rows: list[_Row]) -> list[_Row]:
     """Without the sections headed "Camber line" or "Chord line", up to the next heading."""
-    kept, skipping = [], False
+    kept, has_points, skipping = [], False, False
     for row in rows:
         if (
-            len(row.cells) in (1, 2, 3)
+            row.cells
+            and row.cells[0][:1].isalpha()
+            and not _is_data(row.cells)
             and not _named_columns(row.cells)
-            and not re.search(r"\d", "".join(row.cells))
         ):
-            skipping = bool(_OTHER_CURVE.fullmatch(" ".join(row.cells)))
+            # "Chord,100" above the surface is a figure, and no heading.
+            skipping = has_points and bool(_OTHER_CURVE.fullmatch(row.cells[0]))
+        has_points = has_points or _is_data(row.cells)
         if not skipping:
             kept.append(row)
     return kept
