@@ -67,7 +67,14 @@ def solve_under(
                 "This shape reaches beyond the box of the design's field. Design again with a larger "
                 "geometry.box."
             )
-        return sample.apply(embedding[:, nodes] @ space.evaluate(design.field.values, nearest), clip=True)
+        values = just_past_bounds(design.field.values, design.field.bounds)
+        return sample.apply(embedding[:, nodes] @ space.evaluate(values, nearest), clip=True)
+
+
+def just_past_bounds(values: NDArray[np.float64], bounds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Move the values that are on a bound slightly beyond it: only what is clipped counts as active."""
+    margin = 1e-9 * abs(values).max()
+    return values + margin * ((values >= bounds[1]).astype(float) - (values <= bounds[0]))
 
 
 def _control_of(job: Job) -> str:

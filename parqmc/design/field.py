@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from parqmc.design.apply import just_past_bounds
 from parqmc.design.campaigns import Campaigns, FixedShapes, fingerprint
 from parqmc.design.journal import Arrays, Journal
 from parqmc.design.optimiser import Control, Shapes, Slope
@@ -205,13 +206,12 @@ class SharedField(SharedControl):
         return self._bounds[level]
 
     def carry(self, candidate: Candidate, level: int) -> Control:
-        if level == candidate.level:
-            return candidate.values
         if (key := (candidate.name, level)) not in self._carried:
-            self._carried = {old: values for old, values in self._carried.items() if old[0] == key[0]}
-            self._carried[key] = self.space(candidate.level).evaluate(
-                candidate.values, self.space(level).points
-            )
+            values = just_past_bounds(candidate.values, self.bounds(candidate.level))
+            if level != candidate.level:
+                values = self.space(candidate.level).evaluate(values, self.space(level).points)
+            self._carried = {old: each for old, each in self._carried.items() if old[0] == key[0]}
+            self._carried[key] = values
         return self._carried[key]
 
     def compare(

@@ -100,6 +100,13 @@ def test_a_bounded_field_on_a_region_beats_the_mean_optimal_one_at_its_own_objec
     assert (field.values == field.bounds[1])[field.used].any()
 
 
+def test_a_field_that_rests_on_its_bound_counts_as_active():
+    keys = {"problem.control_bounds": [0, 5], "sampling.points": 2, "sampling.mesh_error": False}
+    results = parqmc.run(rings_job(REGION | COARSE | keys))  # without the bound it would be about 11
+    assert results.summary["quantities"]["active_share"]["mean"] == pytest.approx(1)
+    assert parqmc.solve(results.job, design=results).quantities["active_share"] == pytest.approx(1)
+
+
 def test_a_field_in_3d():
     ball = {
         "geometry": {"box": [[-1.3, 1.3]] * 3, "level_set": "sphere(0, 0, 0, R)"},
@@ -166,7 +173,7 @@ def test_the_report_and_the_terminal_lead_with_the_design(folders, name, shows, 
 
 
 def test_a_design_that_has_not_converged_exits_with_3(cli, tmp_path):
-    (tmp_path / "job.toml").write_text(kills.JOBS["field"])
+    (tmp_path / "job.toml").write_text(kills.JOBS["field"].replace("checkpoint_seconds = 0", ""))
     options = ["--set", "sampling.multilevel=false", "--set", "sampling.tolerance={cost = 4e-3}"]
     assert "The design has not converged" in cli("run", "job.toml", *options, status=3).stdout
     assert "has not converged" in cli("solve", "job.toml", "--design", "job-results").stderr
