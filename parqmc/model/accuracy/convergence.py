@@ -44,6 +44,7 @@ def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: ModelOf) ->
     )
     if job.mesh.kind == "graded" and job.discretization.order > 1:
         known = replace(known, first_points=_HIGH_ORDER_POINTS[job.dimension])
+    if job.mesh.kind == "graded" or poles:
         return known
     return replace(known, decays=_with_copies(known, meshes, found, model_of))
 
