@@ -75,10 +75,11 @@ def run_case(name: str, seed: int, seconds: float = SECONDS) -> Outcome:
     for quantity, true in truth.items():
         found = estimates.quantities[quantity]
         if found["sampling_error"] is not None and found["mesh_error"] is not None:
-            distance = max(abs(found["mean"] - true), case.accuracy * abs(true))
-            misses[quantity] = distance / max(
-                found["sampling_error"] + found["mesh_error"], case.accuracy * abs(true)
-            )
+            distance, doubt = abs(found["mean"] - true), case.accuracy * abs(true)
+            half_width = found["sampling_error"] + found["mesh_error"]
+            # Where both are below the truth's own error, it cannot judge.
+            if max(distance, half_width) > doubt:
+                misses[quantity] = max(distance, doubt) / max(half_width, doubt)
     status = planner.verdict if planner.verdict and taken <= seconds else "too slow"
     return Outcome(name, seed, tolerance, automatic, status, taken, misses, estimates.notes, seconds)
 
