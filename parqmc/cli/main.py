@@ -6,16 +6,14 @@ import io
 import os
 import re
 import sys
-import time
 from typing import Annotated
 
 import typer
 
 import parqmc
-from parqmc.campaign.cluster.launcher import launcher_rank
-from parqmc.campaign.cluster.shutdown import leave, record_status
+from parqmc.campaign.cluster.shutdown import leave, record_status, should_report
 from parqmc.cli.output import log
-from parqmc.errors import InputError, ParqmcError, RankLost
+from parqmc.errors import InputError, ParqmcError
 
 _COMMANDS = ("new", "check", "solve", "run", "status", "report", "export", "slurm", "doctor", "schema")
 _STUDIES = ("alpha", "convergence", "preconditioners", "sampling")
@@ -118,13 +116,6 @@ def run_command(arguments: list[str]) -> int:
 
 def _fail(error: ParqmcError) -> int:
     """Print an error once, however many ranks have it."""
-    connected = "mpi4py.MPI" in sys.modules
-    if (
-        launcher_rank() == 0
-        or isinstance(error, RankLost)
-        or not (connected or isinstance(error, InputError))
-    ):
+    if should_report(error):
         log(f"error: {error}")
-    elif not connected:
-        time.sleep(1)  # some launchers kill rank 0, before it has spoken, as soon as another rank fails
     return error.exit_status

@@ -1,5 +1,4 @@
-"""The batch scripts under a real SLURM of three nodes. test_cluster.py runs this, cut off from all
-networks."""
+"""The batch scripts under a SLURM of three nodes. test_cluster.py runs this, cut off from all networks."""
 
 import json
 import os

@@ -8,12 +8,14 @@ import platform
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
 from parqmc.campaign.cluster.launcher import launcher_rank
+from parqmc.errors import InputError, ParqmcError, RankLost
 
 STATUS_FILE = "PARQMC_STATUS_FILE"
 """Names a file for rank 0's exit status. A launcher reports the worst of all ranks', or its own."""
@@ -24,6 +26,7 @@ _FINALIZE_SECONDS = 120
 """MPI_Finalize waits for all ranks, and so for ever if one is frozen."""
 
 _FAILED_FINALIZE_SECONDS = 10
+_FIRST_RANK_SECONDS = 30
 
 _abandoned: list[object] = []
 
@@ -39,6 +42,25 @@ def record_status(status: int) -> None:
 def _status_path() -> str | None:
     """Taken out of the environment, so that a parqmc which a model starts does not write there too."""
     return os.environ.pop(STATUS_FILE, None)
+
+
+def should_report(error: ParqmcError) -> bool:
+    """Whether this rank should print its error. Rank 0 speaks for all, as far as it can."""
+    library = sys.modules.get("mpi4py.MPI")
+    if launcher_rank() == 0 or isinstance(error, RankLost):
+        return True
+    if library is not None and library.Is_initialized() and library.COMM_WORLD.size > 1:
+        return False
+    # The ranks never joined up. Launchers kill rank 0, before it has spoken, as soon as another rank fails.
+    if (path := _status_path()) is None:
+        time.sleep(1)
+        return not isinstance(error, InputError)
+    # Under the batch script, rank 0's failure ends this wait. If it does not come, the error is ours alone.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    time.sleep(_FIRST_RANK_SECONDS)
+    with suppress(OSError):
+        Path(path).write_text(f"{error.exit_status}\n")
+    return True
 
 
 def abandon_ranks(communicator: object) -> None:
