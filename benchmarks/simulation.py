@@ -28,7 +28,7 @@ from parqmc.store.hdf5 import Header
 from parqmc.store.listener import Listener
 
 WORKERS = (2, 16, 64, 256, 1024, 4096)
-_TOLERANCE = 2e-6
+_TOLERANCE = 5e-6
 
 
 class Campaign(NamedTuple):
@@ -56,7 +56,7 @@ def simulate(campaign: Campaign, workers: int, master: Callable[..., Any] = Mast
     cluster = SimulatedCluster(workers, campaign.costs, campaign.answers, len(job.parameter_names))
     with mock.patch("parqmc.campaign.recorder.time", mock.NonCallableMock(monotonic=cluster.now)):
         master(cluster, model, cluster, state, recorder, Stop()).run()
-    if [each.count for each in state.tables] != campaign.samples:
+    if [each.count for each in state.tables if each.count] != campaign.samples:
         raise RuntimeError("The simulated campaign took other samples than the real one.")
     return cluster.ended
 
@@ -128,7 +128,7 @@ def report() -> str:
     for workers in WORKERS:
         solvers = workers + (workers < 16)  # the master helps on up to 16 ranks
         seconds = simulate(gasket, workers)
-        with mock.patch("parqmc.campaign.state.DOUBLINGS_AHEAD", 0):
+        with mock.patch.object(CampaignState, "ahead", return_value=[]):
             in_step = simulate(gasket, workers)
         used, used_flat = gasket.work / solvers / seconds, flat.work / solvers / simulate(flat, workers)
         rows.append([f"{workers:,}", f"{seconds:.3g}", f"{used:.1%}", f"{in_step:.3g}", f"{used_flat:.1%}"])

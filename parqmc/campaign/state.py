@@ -3,7 +3,7 @@
 import bisect
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -109,14 +109,22 @@ class CampaignState:
         """What this round still needs, if anything."""
         return [span for level, limit in enumerate(self.limits) for span in self._lacking(level, 0, limit)]
 
-    def ahead(self) -> list[Span]:
-        """What later rounds may need. Rounds double a level's samples, so no span crosses a round's end."""
-        wanted, settings = self.planner.wanted, self.planner.settings
+    def ahead(self, likely: Sequence[int] = ()) -> list[Span]:
+        """What later rounds may need, if they add levels with these first samples.
+
+        Rounds double a level's samples, so no span crosses a round's end.
+        """
+        wanted, settings = (*self.planner.wanted, *likely), self.planner.settings
         spare = settings.max_samples - sum(
             n for level, n in enumerate(wanted) if self.counts_as_sample(level)
         )
-        spans: list[Span] = []
-        for level, limit in enumerate(self.limits):
+        self.tables += [Table(level, *self._shape) for level in range(len(self.tables), len(wanted))]
+        spans = [
+            span
+            for level, count in enumerate(likely, len(self.limits))
+            for span in self._lacking(level, 0, count)
+        ]
+        for level, limit in enumerate((*self.limits, *likely)):
             may_grow = settings.points is None and settings.dimension and self.counts_as_sample(level)
             most = wanted[level] + (spare if may_grow else 0)
             for _ in range(DOUBLINGS_AHEAD):
@@ -161,7 +169,7 @@ class CampaignState:
         return (min(head, wanted[0]), *wanted[1:])
 
     def _is_wanted(self, span: Span) -> bool:
-        return span.stop <= self.limits[span.level]
+        return span.level < len(self.limits) and span.stop <= self.limits[span.level]
 
     def _lacking(self, level: int, start: int, stop: int) -> Iterator[Span]:
         """A sample is solved again if only its fields were lost."""

@@ -178,7 +178,7 @@ def test_idle_workers_solve_ahead_of_the_plan_and_it_leaves_no_trace():
         patch.setattr("parqmc.campaign.parallel.master.MASTER_SOLVES_UP_TO", 1)
         # Deal ahead even if the round is about to end.
         take = Scheduler._take_ahead
-        patch.setattr(Scheduler, "_take_ahead", lambda scheduler, seconds: take(scheduler, 0.1))
+        patch.setattr(Scheduler, "_take_ahead", lambda scheduler, now: take(scheduler, now - 0.1))
         results = run_toy(None, changes, Toy(fail_beyond_the_plan))
     assert WORLD.allreduce(len(beyond)) > 0
     assert RANK or result_bits(results) == result_bits(alone)

@@ -11,7 +11,6 @@ import time
 from pathlib import Path
 
 import pytest
-from tests.slurm.three_nodes import CPUS, Cluster, ask
 
 from benchmarks.soak import JOB, result_bits, wait_until
 from parqmc.campaign.run import run_campaign
@@ -19,6 +18,7 @@ from parqmc.jit.cache import cache_root
 from parqmc.job.loading import load_job
 from parqmc.model.control_model import ControlModel
 from parqmc.store.reader import current_summary, open_results
+from tests.slurm.three_nodes import CPUS, Cluster, ask
 
 REQUEUES = int(os.environ.get("PARQMC_TEST_REQUEUES", 2))
 ENDLESS = "--set", "sampling.points=65536"

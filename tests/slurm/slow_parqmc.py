@@ -1,6 +1,6 @@
 """The `parqmc` command, with samples that sleep while the file `slow` exists, and a rank that exits late.
 
-While the file `deadlines` holds a number above the job's count of restarts, each run gets only half a minute.
+While the file `deadlines` holds a number above the job's count of restarts, a run ends after a few seconds.
 """
 
 import atexit
@@ -15,7 +15,7 @@ from parqmc.cli.main import main
 
 def set_the_jobs_end():
     short = int(Path("deadlines").read_text()) > int(os.environ.get("SLURM_RESTART_COUNT", 0))
-    end = "EndTime=now+30" if short else "TimeLimit=10"
+    end = "EndTime=now+22" if short else "TimeLimit=10"
     subprocess.run(["scontrol", "update", f"JobId={os.environ['SLURM_JOB_ID']}", end], check=True)
     if not short:
         Path("slow").unlink()
@@ -36,8 +36,16 @@ def slow_down():
         atexit.register(time.sleep, 1)
 
 
+def set_the_end_once_started():
+    """Start-up may take long on a busy machine, so the job's end is set only when parqmc asks for it."""
+    from parqmc.campaign import run
+
+    seconds_left = run.slurm_seconds_left
+    run.slurm_seconds_left = lambda: set_the_jobs_end() or seconds_left()
+
+
 if sys.argv[1] == "run":
     slow_down()
-elif Path("deadlines").exists():  # the script asks `doctor` once, before it starts the ranks
-    set_the_jobs_end()
+    if Path("deadlines").exists():
+        set_the_end_once_started()
 main()

@@ -61,7 +61,11 @@ class Master:
         scheduler, state = self._scheduler, self._state
         with self._stop.polling(self._is_ending if self._communicator.workers else None):
             while not self._stop.due() and state.ending_failure is None and (spans := state.missing()):
-                scheduler.plan(spans + (state.ahead() if self._communicator.workers else []), state.limits)
+                if self._communicator.workers:
+                    likely = state.planner.likely_terms()
+                    scheduler.plan(spans + state.ahead(likely), state.limits, likely)
+                else:
+                    scheduler.plan(spans, state.limits)
                 while not scheduler.round_finished:
                     self._step()
                 state.advance()

@@ -70,12 +70,13 @@ class Scheduler:
         self._marks: dict[int, NDArray[np.uint8]] = {}
         self._plan: list[Span] = []
         self._limits: Sequence[int] = ()
+        self._expected: Sequence[int] = ()
         self._needed: list[tuple[int, Span]] = []
         self._ahead: dict[int, list[Span]] = {}
         self._undealt: Counter[int] = Counter()
         self._unanswered = 0
         self._stale = False
-        self._round_ends = self._shortest_batch = 0.0
+        self._round_ends = self._likely_ends = self._shortest_batch = 0.0
         self.cutoff: Position | None = None
         # With hundreds of workers batches get longer, so that the master's messages a second stay bounded.
         self._longest_batch = max(_BATCH_SECONDS, 20 * _MASTER_SECONDS * len(self._queues))
@@ -98,8 +99,12 @@ class Scheduler:
             (self._since[rank] + self._queues[rank][0].patience - now for rank in self._until), default=0
         )
 
-    def plan(self, spans: list[Span], limits: Sequence[int]) -> None:
-        """Begin a round. Spans up to their level's limit are needed, and the others are ahead."""
+    def plan(self, spans: list[Span], limits: Sequence[int], likely: Sequence[int] = ()) -> None:
+        """Begin a round. Spans up to their level's limit are needed, and the others are ahead.
+
+        `likely` counts the first samples of the further levels that the campaign will probably need.
+        """
+        self._expected = (*limits, *likely)
         self._plan, self._limits, self._stale = spans, limits, True
         for span in spans:
             marks = self._marks.setdefault(span.level, np.zeros(0, np.uint8))
@@ -129,7 +134,7 @@ class Scheduler:
             if (seconds := self._room_in_queue(rank, now)) is not None:
                 yield self._assign(rank, self._take_needed(seconds), now)
         self._short.clear()
-        while self._idle and not self._needed and (span := self._take_ahead(self._round_ends - now)):
+        while self._idle and not self._needed and (span := self._take_ahead(now)):
             yield self._assign(self._idle.pop(), span, now)
 
     def take_own(self, now: float) -> Batch | None:
@@ -218,7 +223,7 @@ class Scheduler:
             heapq.heappush(self._ahead.setdefault(span.level, []), span)
 
     def _is_needed(self, span: Span) -> bool:
-        return span.stop <= self._limits[span.level]
+        return span.level < len(self._limits) and span.stop <= self._limits[span.level]
 
     def _still_needed(self, span: Span) -> Span:
         """The part of a span that the round waits for."""
@@ -280,14 +285,26 @@ class Scheduler:
         self._undealt[span.level] -= span.size
         return self._cut(span, max(seconds, self._shortest_batch))
 
-    def _take_ahead(self, seconds: float) -> Span | None:
-        """The samples that are likely to be needed soonest, of those that should end with the round."""
-        fitting = [
-            (spans[0].start / self._limits[level], level)
-            for level, spans in self._ahead.items()
-            if spans and max(self._seconds_each(level), _SHORTEST_BATCH_SECONDS) <= _LATE_BY * seconds
-        ]
-        return self._cut(heapq.heappop(self._ahead[min(fitting)[1]]), seconds) if fitting else None
+    def _take_ahead(self, now: float) -> Span | None:
+        """The samples that will be needed soonest, of those that should end with the round.
+
+        While most workers idle, none is missed if it stays away for longer. They then begin the likely
+        levels, and whatever ends no later than those.
+        """
+        plenty = len(self._idle) > len(self._queues) / 2
+        seconds = (max(self._round_ends, self._likely_ends) if plenty else self._round_ends) - now
+        fitting = []
+        for level, expected in enumerate(self._expected):
+            if spans := self._ahead.get(level):
+                each = max(self._seconds_each(level), _SHORTEST_BATCH_SECONDS)
+                if each <= _LATE_BY * seconds or (plenty and spans[0].start < expected):
+                    fitting.append((spans[0].start / expected, level))
+        if not fitting:
+            return None
+        reach, level = min(fitting)
+        if reach < 1:
+            self._likely_ends = max(self._likely_ends, now + self._seconds_each(level))
+        return self._cut(heapq.heappop(self._ahead[level]), self._round_ends - now)
 
     def _cut(self, span: Span, seconds: float) -> Span:
         """A batch from the start of a span. A level that has not been timed is dealt one sample at a time."""

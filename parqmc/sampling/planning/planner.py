@@ -18,7 +18,7 @@ from parqmc.sampling.estimates.summary import Estimates, no_estimates, tabulate
 from parqmc.sampling.estimates.tolerances import find_targets
 from parqmc.sampling.estimates.trend import Trend
 from parqmc.sampling.model import Decay, Model
-from parqmc.sampling.planning.allocation import choose_steps, needs_finer_mesh
+from parqmc.sampling.planning.allocation import choose_steps, lasting_mesh_errors, needs_finer_mesh
 from parqmc.sampling.planning.levels import Levels
 from parqmc.sampling.points.sampler import Sampler
 from parqmc.sampling.settings import SamplingSettings
@@ -60,6 +60,8 @@ class Planner:
         self._steps = np.array([decay.step if decay else 0.0 for decay in decays])
         self._estimator = Estimator(settings, decays, targets, convergence)
         self._moments: dict[int, TermMoments] = {}
+        # A level that is guessed in vain delays the end, so expect more of each than its order promises.
+        self._hopeful_fall = 2.0 ** ((model.order or 0) + 2)
         self._notes: list[str] = []
         self._done: Round = ()
         self._rounds = self._initial_rounds()
@@ -100,6 +102,22 @@ class Planner:
         # The initial rounds do not wait for the probes, but there is no reason to hide them.
         probed = (*self._done, *self._rounds[-1][1:]) if self._rounds and len(self._done) == 1 else self._done
         return self._tabulate(probed) if probed != self._done and self._is_held(probed) else self.history[-1]
+
+    def likely_terms(self) -> list[int]:
+        """A guess for idle ranks: the first samples of each further term that the tolerance will need."""
+        settings, level = self.settings, len(self.wanted)
+        if not (settings.multilevel and settings.dimension and settings.points is None and self.history):
+            return []
+        terms = self._terms(self._done)
+        errors = zip(lasting_mesh_errors(self._estimator, terms), self._estimator(terms), strict=True)
+        excess = max(
+            (error / each.tolerance for error, each in errors if each.tolerance and error > 0), default=0
+        )
+        counts: list[int] = []
+        while excess > self._hopeful_fall ** (level - len(terms)) and not self._levels.why_unusable(level):
+            counts.append(self._first_points(level) * self.shifts(level))
+            level += 1
+        return counts
 
     def _initial_rounds(self) -> list[Round]:
         """Doublings from one point a shift. Only the last is judged, so all can be dealt out at once."""
