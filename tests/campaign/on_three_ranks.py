@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 import parqmc
 from benchmarks.soak import result_bits
+from parqmc.campaign.cluster import shutdown
 from parqmc.campaign.parallel.communicator import share_from_first_rank
 from parqmc.campaign.parallel.scheduler import Scheduler
 from parqmc.campaign.run import run_campaign
@@ -24,7 +25,6 @@ from tests.campaign.toys import MULTILEVEL, Heard, Toy, fail_in_corner, run_toy,
 
 WORLD = MPI.COMM_WORLD
 RANK = WORLD.rank
-KEPT_ALIVE = []
 
 pytestmark = [pytest.mark.mpi(min_size=3), pytest.mark.timeout(200)]
 
@@ -188,7 +188,6 @@ def test_idle_workers_solve_ahead_of_the_plan_and_it_leaves_no_trace():
 def test_the_samples_of_a_frozen_worker_go_to_the_others(monkeypatch, wakes):
     monkeypatch.setattr("parqmc.campaign.parallel.scheduler.SHORTEST_PATIENCE", 0.3)
     monkeypatch.setattr("parqmc.campaign.run.GOODBYE_SECONDS", 0.5)
-    monkeypatch.setattr("parqmc.campaign.cluster.shutdown._abandoned", KEPT_ALIVE)
     frozen, heard = WORLD.bcast(os.getpid(), root=2), Heard()
 
     def freeze_once(omega, level):
@@ -209,6 +208,12 @@ def test_the_samples_of_a_frozen_worker_go_to_the_others(monkeypatch, wakes):
         assert wakes != "after it" or "2 did not answer" in heard.warnings[0]
         assert result_bits(results) == result_bits(run_toy(None, MULTILEVEL, comm=MPI.COMM_SELF))
     barrier()
+
+
+def test_a_rank_that_has_woken_up_is_no_longer_counted_as_lost():
+    shutdown.incomplete.append(WORLD)
+    run_toy()
+    assert not shutdown.incomplete
 
 
 def test_an_exception_on_one_rank_is_raised_on_all(small_job, monkeypatch):

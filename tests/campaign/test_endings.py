@@ -39,6 +39,24 @@ with Communicator() as communicator:
     communicator.gather(str)
 """
 
+TWO_CAMPAIGNS = """
+import os, signal, time
+import parqmc
+from parqmc.campaign import run
+from parqmc.campaign.cluster import launcher, shutdown
+from parqmc.campaign.parallel import communicator, scheduler
+
+run.GOODBYE_SECONDS = scheduler.SHORTEST_PATIENCE = communicator.SILENCE_SECONDS = 0.5
+shutdown._FAILED_FINALIZE_SECONDS = 1
+
+def model(a):
+    return os.kill(os.getpid(), signal.SIGSTOP) if launcher.launcher_rank() else a
+
+for turn in range(2):
+    tables = {"parameters": {"a": {"low": 0, "high": 1}}, "sampling": {"points": 2}}
+    print(parqmc.run_model(model, tables).summary["status"], flush=True)
+"""
+
 FROZEN_MASTER = """
 import os, signal
 from parqmc.campaign.parallel import communicator
@@ -93,3 +111,11 @@ def test_an_exception_that_one_rank_does_not_catch_ends_the_others(execute, tmp_
     finished = execute(sys.executable, "-c", ONE_RANK_FAILS, cwd=tmp_path, ranks=2, status=None)
     assert finished.status != 0
     assert "only here" in finished.stderr
+
+
+def test_a_program_gets_its_results_despite_a_frozen_worker_and_its_next_campaign_does_not_hang(
+    execute, tmp_path
+):
+    finished = execute(sys.executable, "-c", TWO_CAMPAIGNS, cwd=tmp_path, ranks=2, status=None)
+    assert finished.stdout.startswith("complete\n")
+    assert "still does not answer" in finished.stderr

@@ -28,7 +28,8 @@ _FINALIZE_SECONDS = 120
 _FAILED_FINALIZE_SECONDS = 10
 _FIRST_RANK_SECONDS = 30
 
-_abandoned: list[object] = []
+incomplete: list[object] = []
+"""The mpi4py communicators that have lost a rank. Exiting does not wait for it."""
 
 
 def record_status(status: int) -> None:
@@ -63,16 +64,6 @@ def should_report(error: ParqmcError) -> bool:
     return True
 
 
-def abandon_ranks(communicator: object) -> None:
-    """Do not wait at exit for ranks that are lost. MPI may still use the communicator's buffers."""
-    _abandoned.append(communicator)
-
-
-def abandoned_count() -> int:
-    """How often this process has given up on ranks. They would hang any later collective call."""
-    return len(_abandoned)
-
-
 def leave(status: int) -> NoReturn:
     """End the `parqmc` command, and with it any rank that is frozen."""
     record_status(status)
@@ -84,7 +75,7 @@ def leave(status: int) -> NoReturn:
         )
         timer.daemon = True
         timer.start()
-        if _abandoned:
+        if incomplete:
             library.COMM_WORLD.Abort(status)
         library.Finalize()
     sys.exit(status)
@@ -96,7 +87,7 @@ def guard_exit() -> None:
 
     def set_alarm() -> None:
         # mpi4py finalizes after Python has closed its files, where only a signal can still end the wait.
-        if _abandoned or hasattr(sys, "last_value"):  # the latter is an exception that nobody caught
+        if incomplete or hasattr(sys, "last_value"):  # the latter is an exception that nobody caught
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.alarm(_FAILED_FINALIZE_SECONDS)
 

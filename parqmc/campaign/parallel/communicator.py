@@ -4,7 +4,7 @@ import math
 import pickle
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +24,9 @@ SILENCE_SECONDS = 60.0
 _TRANSFER_SECONDS = 1.0
 """A message that is under way for longer has a sender or a receiver that is busy or frozen."""
 
+_KEPT_ALIVE: list["Communicator"] = []
+"""Abandoned ones: MPI may still use the buffers of their messages."""
+
 
 class Communicator:
     """The ranks of an mpi4py communicator; by default the launcher's world, or this process alone.
@@ -38,7 +41,7 @@ class Communicator:
         comm = launched_world() if comm is None else comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
-        self._comm: Any = None
+        self._parent, self._comm = comm, cast(Any, None)
         self._stop, self._stop_seen = stop, math.inf
         self._sending: list[Any] = []
         self._arriving: list[tuple[int, Any]] = []
@@ -50,7 +53,9 @@ class Communicator:
             shutdown.guard_exit()
             self._status, self._failure = MPI.Status(), MPI.Exception
             self._comm, duplicated = comm.Idup()
-            self._wait(duplicated)
+            # A rank that an earlier campaign gave up on gets one more chance.
+            self._wait(duplicated, SILENCE_SECONDS if comm in shutdown.incomplete else math.inf)
+            shutdown.incomplete[:] = [each for each in shutdown.incomplete if each != comm]
 
     def __enter__(self) -> Self:
         return self
@@ -164,12 +169,16 @@ class Communicator:
     def abandon(self) -> None:
         """Give up on the ranks that have not answered: neither closing this nor exiting waits for them."""
         self._abandoned = True
-        shutdown.abandon_ranks(self)
+        _KEPT_ALIVE.append(self)
+        shutdown.incomplete.append(self._parent)
 
-    def _wait(self, request: Any) -> None:
+    def _wait(self, request: Any, seconds: float = math.inf) -> None:
         self._last_message = self.now()
         try:
             while not request.Test():
+                if self.now() - self._last_message > seconds:
+                    self.abandon()
+                    raise RankLost("A rank that was frozen still does not answer. Run again to carry on.")
                 self.idle()
         except self._failure as error:
             raise self._lost(error) from None
