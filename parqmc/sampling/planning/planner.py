@@ -5,6 +5,7 @@ and clocks play no part, so feeding a new planner the stored samples brings it t
 """
 
 import functools
+import math
 from typing import Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ from parqmc.sampling.estimates.summary import Estimates, no_estimates, tabulate
 from parqmc.sampling.estimates.tolerances import find_targets
 from parqmc.sampling.estimates.trend import Trend
 from parqmc.sampling.model import Decay, Model
-from parqmc.sampling.planning.allocation import choose_steps, lasting_mesh_errors, needs_finer_mesh
+from parqmc.sampling.planning.allocation import choose_steps, needs_finer_mesh, noise_free_mesh_errors
 from parqmc.sampling.planning.levels import Levels
 from parqmc.sampling.points.sampler import Sampler
 from parqmc.sampling.settings import SamplingSettings
@@ -60,8 +61,7 @@ class Planner:
         self._steps = np.array([decay.step if decay else 0.0 for decay in decays])
         self._estimator = Estimator(settings, decays, targets, convergence)
         self._moments: dict[int, TermMoments] = {}
-        # A level that is guessed in vain delays the end, so expect more of each than its order promises.
-        self._hopeful_fall = 2.0 ** ((model.order or 0) + 2)
+        self._order = model.order or 0.0
         self._notes: list[str] = []
         self._done: Round = ()
         self._rounds = self._initial_rounds()
@@ -109,12 +109,15 @@ class Planner:
         if not (settings.multilevel and settings.dimension and settings.points is None and self.history):
             return []
         terms = self._terms(self._done)
-        errors = zip(lasting_mesh_errors(self._estimator, terms), self._estimator(terms), strict=True)
+        errors = zip(noise_free_mesh_errors(self._estimator, terms), self._estimator(terms), strict=True)
         excess = max(
             (error / each.tolerance for error, each in errors if each.tolerance and error > 0), default=0
         )
-        counts: list[int] = []
-        while excess > self._hopeful_fall ** (level - len(terms)) and not self._levels.why_unusable(level):
+        # A level that is begun in vain delays the end, so expect more of each than its order promises. The
+        # fourth level confirms the order, and may lower the error by any factor.
+        fall = 2 ** (self._order + 2) if len(terms) > 3 else math.inf
+        counts = []
+        while excess > fall ** (level - len(terms)) and not self._levels.why_unusable(level):
             counts.append(self._first_points(level) * self.shifts(level))
             level += 1
         return counts
