@@ -28,7 +28,7 @@ from parqmc.store.hdf5 import Header
 from parqmc.store.listener import Listener
 
 WORKERS = (2, 16, 64, 256, 1024, 4096)
-_TOLERANCE = 5e-6
+_TOLERANCE = 2e-6
 
 
 class Campaign(NamedTuple):
@@ -63,7 +63,9 @@ def simulate(campaign: Campaign, workers: int, master: Callable[..., Any] = Mast
 
 def multilevel_gasket(tolerance: float = _TOLERANCE) -> Campaign:
     """Run for real on one rank, so that the simulation can replay its values, and so its rounds."""
-    model = example_model("gasket", {"sampling.tolerance": tolerance, "sampling.max_samples": 2**20})
+    model = example_model(
+        "gasket", {"sampling.tolerance": tolerance, "sampling.max_samples": 2**20, "sampling.max_levels": 6}
+    )
     _, results, memory = run_campaign(model.job, model, None)
     assert results is not None
     levels = results.levels
@@ -77,7 +79,10 @@ def multilevel_gasket(tolerance: float = _TOLERANCE) -> Campaign:
 
     fresh, solve, setup = example_model("gasket"), [], []
     for samples in levels:
-        times = [_cpu_seconds(fresh.evaluate, omega, samples.level) for omega in samples.omega[:8]]
+        times = [
+            _cpu_seconds(fresh.evaluate, omega, samples.level)
+            for omega in samples.omega[: max(64 >> 2 * samples.level, 4)]
+        ]
         solve.append(statistics.median(times[1:]))
         setup.append(max(times[0] - solve[-1], 0.0))
     pairs = [fine + coarse for fine, coarse in zip(solve, [0.0, *solve], strict=False)]

@@ -29,6 +29,7 @@ _MASTER_SECONDS = 1e-4
 _BATCH_SECONDS = 0.1
 _SHORTEST_BATCH_SECONDS = 0.002
 _LONGEST_QUEUE = 4
+_FEW_WORKERS = 16
 _LATE_BY = 1.5
 """A sample that is ahead may take this many times what is left of the round."""
 
@@ -291,7 +292,7 @@ class Scheduler:
         While most workers idle, none is missed if it stays away for longer. They then begin the likely
         levels, and whatever ends no later than those.
         """
-        plenty = len(self._idle) > len(self._queues) / 2
+        plenty = len(self._idle) > max(len(self._queues) / 2, _FEW_WORKERS)
         seconds = (max(self._round_ends, self._likely_ends) if plenty else self._round_ends) - now
         fitting = []
         for level, expected in enumerate(self._expected):
