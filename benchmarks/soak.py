@@ -50,11 +50,11 @@ checkpoint_seconds = 0
 
 # With a tolerance there are many rounds, and workers solve ahead of them.
 _IN_ROUNDS = JOB.replace(
-    "max_levels = 3\npoints = 256", "tolerance = 1e-5\nmax_levels = 3\nmax_samples = 6000"
+    "multilevel = true\nmax_levels = 3\npoints = 256", "tolerance = 1e-12\nmax_samples = 4096"
 )
 
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
-_PATIENCE = 200
+_PATIENCE = 600
 _FINISHED = (0, 3)
 """The exit statuses of a campaign that has reached its goal, or spent its budget."""
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from benchmarks.soak import JOB, live_run
-from parqmc.store.reader import current_summary
+from parqmc.store.reader import open_results
 
 LATE_SIGNALS = """
 import atexit, os, signal
@@ -89,8 +89,9 @@ def test_a_frozen_worker_does_not_defeat_sigterm(mpirun, job, tmp_path):
         run.ranks[1].suspend()
         run.ranks[0].send_signal(signal.SIGTERM)
         assert run.wait() == 75
-    summary = current_summary(tmp_path / "results")
-    assert summary["stop_reason"] == "it received SIGTERM" and summary["samples"] > 0
+    results = open_results(tmp_path / "results")
+    assert results.summary["stop_reason"] == "it received SIGTERM"
+    assert any(len(samples.index) for samples in results.levels)
     assert "Rank 1 did not answer" in (tmp_path / "results.log").read_text()
 
 
