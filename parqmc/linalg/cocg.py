@@ -6,7 +6,7 @@ See van der Vorst and Melissen (1990).
 
 import numpy as np
 
-from parqmc.jit.decorators import inline_kernel, kernel, reduction_kernel
+from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import both, load, to_complex, total
 from parqmc.linalg.multigrid.cycle import Cycle, apply_cycle
 from parqmc.linalg.sparse import Index, Pencil
@@ -75,7 +75,7 @@ def _multiply(pencil: Pencil, shift: float, x: np.ndarray, product: np.ndarray) 
     return curvature, total(energies)
 
 
-@reduction_kernel
+@kernel
 def _dot(x: np.ndarray, y: np.ndarray) -> complex:
     real = imaginary = 0.0
     for i in range(len(x)):
@@ -84,13 +84,13 @@ def _dot(x: np.ndarray, y: np.ndarray) -> complex:
     return complex(real, imaginary)
 
 
-@reduction_kernel
+@kernel
 def _update_direction(beta: complex, preconditioned: np.ndarray, direction: np.ndarray) -> None:
     for i in range(len(direction)):
         direction[i] = preconditioned[i] + beta * direction[i]
 
 
-@reduction_kernel
+@kernel
 def _step(
     alpha: complex, direction: np.ndarray, product: np.ndarray, solution: np.ndarray, residual: np.ndarray
 ) -> tuple[float, float]:

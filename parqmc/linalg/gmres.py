@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from parqmc.jit.decorators import reduction_kernel
+from parqmc.jit.decorators import kernel
 from parqmc.linalg.failures import NotConverged
 from parqmc.linalg.linear import LinearSolution
 from parqmc.linalg.products import dot
@@ -98,7 +98,7 @@ class _Arnoldi:
         return result.view(np.complex128)
 
 
-@reduction_kernel
+@kernel
 def _orthonormalise(basis: NDArray, row: int, column: NDArray) -> None:
     """Modified Gram-Schmidt on basis[row]. Its coefficients, and then its length, go into the column."""
     new = basis[row]
@@ -117,7 +117,7 @@ def _orthonormalise(basis: NDArray, row: int, column: NDArray) -> None:
         new[i] *= scale
 
 
-@reduction_kernel
+@kernel
 def _rotate(column: NDArray, step: int, rotations: NDArray, rhs: NDArray) -> float:
     """Give a new column the earlier Givens rotations and one of its own. Returns the residual's norm."""
     for row in range(step + 1):
@@ -131,7 +131,7 @@ def _rotate(column: NDArray, step: int, rotations: NDArray, rhs: NDArray) -> flo
     return abs(rhs[step + 1])
 
 
-@reduction_kernel
+@kernel
 def _combine(basis: NDArray, columns: NDArray, weights: NDArray, result: NDArray) -> None:
     """Solve the triangular system for `weights` in place, and add that combination of the basis."""
     for step in range(len(weights) - 1, -1, -1):

@@ -11,7 +11,7 @@ See Paige and Saunders (1975).
 
 import numpy as np
 
-from parqmc.jit.decorators import kernel, reduction_kernel
+from parqmc.jit.decorators import kernel
 from parqmc.jit.simd import both, load, store, to_complex
 from parqmc.linalg.cocg import GAVE_UP
 from parqmc.linalg.multigrid.cycle import Cycle, apply_cycle
@@ -87,7 +87,7 @@ def multiply_blocks(
         )
 
 
-@reduction_kernel
+@kernel
 def _real_dot(x: np.ndarray, y: np.ndarray) -> float:
     total = 0.0
     for i in range(len(x)):

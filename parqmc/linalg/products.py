@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parqmc.jit.decorators import kernel, reduction_kernel
+from parqmc.jit.decorators import kernel
 from parqmc.linalg.sparse import Pencil
 
 
@@ -18,7 +18,7 @@ def squared_norm(pencil: Pencil, x: np.ndarray) -> float:
     return max(_quadratic_form(pencil, np.ascontiguousarray(x)), 0.0)
 
 
-@reduction_kernel
+@kernel
 def dot(x: np.ndarray, y: np.ndarray) -> float:
     """Unlike in BLAS, the bits depend neither on threads nor on alignment."""
     total = 0.0

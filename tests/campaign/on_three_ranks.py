@@ -155,12 +155,16 @@ def test_rank_0_alone_compiles_and_writes_a_kernel_and_says_so(mpi_tmp_path, mon
     assert bool(compiled.stats.cache_misses) == said == (RANK == 0)
 
 
-def test_workers_that_cannot_see_the_cache_compile_for_themselves_and_write_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("parqmc.jit.cache.cache_root", lambda: tmp_path)
+def test_workers_that_cannot_see_the_cache_compile_for_themselves_and_write_nothing(
+    mpi_tmp_path, monkeypatch
+):
+    cache = mpi_tmp_path / str(RANK)
+    cache.mkdir()
+    monkeypatch.setattr("parqmc.jit.cache.cache_root", lambda: cache)
     compiled = kernel(lambda: 2)
     run_toy(model=Toy(lambda omega, level: slowly(omega, level) or compiled()))
     assert compiled.signatures
-    assert bool(list(tmp_path.rglob("*.kernel"))) == (RANK == 0)
+    assert bool(list(cache.rglob("*.kernel"))) == (RANK == 0)
 
 
 def test_idle_workers_solve_ahead_of_the_plan_and_it_leaves_no_trace():

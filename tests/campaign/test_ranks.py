@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -17,5 +18,5 @@ def test_on_three_real_ranks(execute, root):
         "no:cacheprovider",
     ]
     finished = execute(*pytest, Path(__file__).with_name("on_three_ranks.py"), cwd=root, ranks=3)
-    assert finished.stdout.count(" passed in ") == 3, finished.stdout
+    assert len(re.findall(r"\d+ passed", finished.stdout)) == 3, finished.stdout
     assert " skipped" not in finished.stdout

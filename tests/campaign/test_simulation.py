@@ -1,4 +1,4 @@
-"""The real master against hundreds of simulated workers. Its own CPU time is left out, so nothing is timed."""
+"""The real master against hundreds of simulated workers. Its CPU time is left out, so nothing is timed."""
 
 import types
 

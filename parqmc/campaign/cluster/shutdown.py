@@ -64,6 +64,11 @@ def should_report(error: ParqmcError) -> bool:
     return True
 
 
+def abandoned_count() -> int:
+    """How often this process has given up on ranks that are still lost. They would hang a collective call."""
+    return len(incomplete)
+
+
 def leave(status: int) -> NoReturn:
     """End the `parqmc` command, and with it any rank that is frozen."""
     record_status(status)
