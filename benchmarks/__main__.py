@@ -12,6 +12,7 @@ _ALL = (
     "ball",
     "commands",
     "solvers",
+    "faces",
     "controls",
     "scaling",
     "stages",
