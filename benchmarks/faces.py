@@ -35,7 +35,11 @@ def holes() -> str:
 def _plate(cells: np.ndarray, with_holes: bool) -> ControlModel:
     pattern = {"at": [1, 1], "count": [40, 25], "step": [1, 1], "position": 0.05}
     tables: dict[str, Any] = {
-        "geometry": {"box": [[0, 41], [0, 26]], "clip_to_box": True, "level_set": "-bores" if with_holes else -1},
+        "geometry": {
+            "box": [[0, 41], [0, 26]],
+            "clip_to_box": True,
+            "level_set": "-bores" if with_holes else -1,
+        },
         "problem": {"alpha": 0.1, "target": 1},
         "mesh": {"cells": np.rint(cells).astype(int).tolist()},
     }
@@ -80,14 +84,25 @@ def outcomes(dimension: int, order: int, count: int, seed: int) -> Iterator[str]
 def _crowded_job(rng: np.random.Generator, dimension: int, order: int) -> dict[str, Any]:
     cells = int(rng.choice([6, 12, 18, 24] if dimension == 2 else [6, 9] if order == 1 else [6]))
     if dimension == 2:
-        body, bite, insert = "rectangle(0, 0, 2 + 0.2*a, 2)", "circle(1, 0.5*b, 0.6)", "circle(0.3*c, -0.5, 0.75)"
+        body, bite, insert = (
+            "rectangle(0, 0, 2 + 0.2*a, 2)",
+            "circle(1, 0.5*b, 0.6)",
+            "circle(0.3*c, -0.5, 0.75)",
+        )
     else:
-        body, bite, insert = "box(0, 0, 0, 2 + 0.2*a, 2, 1)", "sphere(1, 0.5*b, 0.5, 0.8)", "circle(0.3*c, -0.5, 0.9)"
+        body, bite, insert = (
+            "box(0, 0, 0, 2 + 0.2*a, 2, 1)",
+            "sphere(1, 0.5*b, 0.5, 0.8)",
+            "circle(0.3*c, -0.5, 0.9)",
+        )
     width, contrasts = 10 ** rng.uniform(-4, -1), 10 ** rng.uniform(-6, 6, 2)
     slot = f"rectangle(-1, 0.5 + 0.2*c, 1, {width})"
     return {
         "parameters": {name: {"low": -1, "high": 1} for name in "abcd"},
-        "geometry": {"box": [[-1.5, 1.5]] * dimension, "level_set": f"rotate(difference({body}, {bite}, {slot}), 0.3*d)"},
+        "geometry": {
+            "box": [[-1.5, 1.5]] * dimension,
+            "level_set": f"rotate(difference({body}, {bite}, {slot}), 0.3*d)",
+        },
         "materials": {
             "insert": {"inside": insert, "diffusion": contrasts[0]},
             "layer": {"inside": f"abs(x + 0.2*b) - {width}", "diffusion": contrasts[1]},

@@ -15,6 +15,7 @@ from parqmc.design.campaigns import Campaigns, FixedShapes
 from parqmc.design.optimiser import Control, Slope
 from parqmc.design.risk import Anchor, Costs, Risk
 from parqmc.design.shared import Candidate, Comparison, SharedControl
+from parqmc.model.optimality import OptimalitySystem
 from parqmc.sampling.model import Sample
 
 
@@ -88,9 +89,11 @@ class _QuadraticsTask(FixedShapes):
     def evaluate(
         self, shared: "SharedSettings", omega: NDArray[np.float64], level: int, fields: bool
     ) -> Sample:
-        with shared.model.naming(omega):
-            system = shared.model.optimality_system(omega, level)
+
+        def quadratic_of(system: OptimalitySystem) -> Sample:
             return Sample(pack(system.quadratic()), system.system.dofs)
+
+        return shared.model.on_sample(omega, level, quadratic_of)
 
 
 class SharedSettings(SharedControl):
@@ -117,13 +120,15 @@ class SharedSettings(SharedControl):
         self, candidate: Candidate, omega: NDArray[np.float64], level: int, fields: bool = False
     ) -> Comparison:
         nominal = self.nominal(level)
-        with self.model.naming(omega):
-            system = self.model.optimality_system(omega, level)
+
+        def compare_on(system: OptimalitySystem) -> Comparison:
             solved, quadratic = system.apply(candidate.values), system.quadratic()
             own = minimise(quadratic, *self.bounds)
             costs = [solved.quantities["cost"], quadratic.value(nominal), quadratic.value(own)]
             sample = self.model.as_sample(solved, level, fields)
             return Comparison(sample, np.array(costs), quadratic.gradient(candidate.values))
+
+        return self.model.on_sample(omega, level, compare_on)
 
     def shapes(self, campaigns: Campaigns, level: int, points: int, validation: bool) -> list[Quadratics]:
         shifts = 1 + self.validation_sets if validation else 1
@@ -159,5 +164,5 @@ class SharedSettings(SharedControl):
         return best.start_value - best.value
 
     def _solve_nominal(self, level: int) -> Control:
-        with self.model.naming(self.job.medians):
-            return minimise(self.model.optimality_system(self.job.medians, level).quadratic(), *self.bounds)
+        quadratic = self.model.on_sample(self.job.medians, level, OptimalitySystem.quadratic)
+        return minimise(quadratic, *self.bounds)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from parqmc.errors import InputError
 from parqmc.job.job import Job
 from parqmc.model.control_model import ControlModel
+from parqmc.model.optimality import OptimalitySystem
 from parqmc.model.solution import SolvedSample
 from parqmc.store.design import Design
 from parqmc.store.results import Results
@@ -51,8 +52,8 @@ def solve_under(
     """
     if design is None:
         return model.solve(omega, level)
-    with model.naming(omega):
-        sample = model.optimality_system(omega, level)
+
+    def apply(sample: OptimalitySystem) -> SolvedSample:
         if design.field is None:
             assert design.settings is not None
             return sample.apply(np.array([design.settings[name] for name in model.job.actuators]))
@@ -69,6 +70,8 @@ def solve_under(
             )
         values = just_past_bounds(design.field.values, design.field.bounds)
         return sample.apply(embedding[:, nodes] @ space.evaluate(values, nearest), clip=True)
+
+    return model.on_sample(omega, level, apply)
 
 
 def just_past_bounds(values: NDArray[np.float64], bounds: NDArray[np.float64]) -> NDArray[np.float64]:

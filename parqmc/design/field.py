@@ -29,6 +29,7 @@ from parqmc.linalg.sparse import to_scipy
 from parqmc.mesh.lagrange import LagrangeSpace
 from parqmc.model.control_model import ControlModel
 from parqmc.model.control_spaces import FieldSpace
+from parqmc.model.optimality import OptimalitySystem
 from parqmc.sampling.model import Sample
 from parqmc.store.results import Results
 
@@ -62,26 +63,25 @@ class _Step(FixedShapes):
         return super().sampling_keys(job) | {"field_statistics": True}
 
     def evaluate(self, shared: "SharedField", omega: NDArray[np.float64], level: int, fields: bool) -> Sample:
+        return shared.model.on_sample(omega, level, lambda sample: self._sums(shared, sample, level))
+
+    def _sums(self, shared: "SharedField", sample: OptimalitySystem, level: int) -> Sample:
         alpha, sums = shared.job.alpha, np.zeros((3, len(self.control)))
         sums[0] = 1  # a campaign takes the means of rows 1 and 2 over the samples that have 1 in row 0
-        with shared.model.naming(omega):
-            sample = shared.model.optimality_system(omega, level)
-            assert isinstance(sample.space, FieldSpace)
-            system, target, mass = sample.system, sample.observation, sample.space.mass
-            embedding = shared.embedding(system, level)
-            control = embedding @ self.control
-            heating = times(system.pencil, mass, control)
-            state = sample.solve((system.d + heating)[None])[0]
-            misfit = times(system.pencil, target.mass, state) - target.load
-            cost = (
-                dot(state, misfit - target.load) + target.target_squared + alpha * dot(control, heating)
-            ) / 2
-            weight = 1.0 if self.anchor is None else shared.risk.weights(np.array([cost]), self.anchor)[0]
-            if weight:
-                sums[2] = weight * _diagonal(to_scipy(system.pencil, mass), embedding, shared.order)
-            if weight and self.anchor is not None:
-                gradient = alpha * heating + times(system.pencil, mass, sample.solve(misfit[None])[0])
-                sums[1] = weight * gradient @ embedding
+        assert isinstance(sample.space, FieldSpace)
+        system, target, mass = sample.system, sample.observation, sample.space.mass
+        embedding = shared.embedding(system, level)
+        control = embedding @ self.control
+        heating = times(system.pencil, mass, control)
+        state = sample.solve((system.d + heating)[None])[0]
+        misfit = times(system.pencil, target.mass, state) - target.load
+        cost = (dot(state, misfit - target.load) + target.target_squared + alpha * dot(control, heating)) / 2
+        weight = 1.0 if self.anchor is None else shared.risk.weights(np.array([cost]), self.anchor)[0]
+        if weight:
+            sums[2] = weight * _diagonal(to_scipy(system.pencil, mass), embedding, shared.order)
+        if weight and self.anchor is not None:
+            gradient = alpha * heating + times(system.pencil, mass, sample.solve(misfit[None])[0])
+            sums[1] = weight * gradient @ embedding
         return Sample(np.array([cost]), system.dofs, fields=sums)
 
 
@@ -218,13 +218,15 @@ class SharedField(SharedControl):
         self, candidate: Candidate, omega: NDArray[np.float64], level: int, fields: bool = False
     ) -> Comparison:
         chosen, nominal = self.carry(candidate, level), self.nominal(level)
-        with self.model.naming(omega):
-            sample = self.model.optimality_system(omega, level)
+
+        def compare_on(sample: OptimalitySystem) -> Comparison:
             embedding = self.embedding(sample.system, level)
             solutions = [sample.apply(embedding @ field, clip=True) for field in (chosen, nominal)]
             solutions.append(sample.optimise())
             costs = np.array([solution.quantities["cost"] for solution in solutions])
             return Comparison(self.model.as_sample(solutions[0], level, fields), costs, np.empty(0))
+
+        return self.model.on_sample(omega, level, compare_on)
 
     def shapes(self, campaigns: Campaigns, level: int, points: int, validation: bool) -> list[_FieldShapes]:
         streams = range(1 + self.validation_sets if validation else 1)
@@ -279,14 +281,13 @@ class SharedField(SharedControl):
         It is not clipped to the bounds here, since it is the clipped polynomial that is optimal.
         """
         medians, points = self.job.medians, self.space(level).points
-        with self.model.naming(medians):
-            sample = self.model.optimality_system(medians, level)
-            control = sample.optimise().optimum.control
-            boundary = list(sample.system.quadrature(Region.BOUNDARY, control[None]))
+        solution = self.model.solve(medians, level)
+        system, control = solution.system, solution.optimum.control
+        boundary = list(system.quadrature(Region.BOUNDARY, control[None]))
         if self.order == 1:
-            values = sample.system.at_vertices(control[None])[0]
+            values = system.at_vertices(control[None])[0]
         else:
-            values = sample.system.at_points(points, control[None])[0]
+            values = system.at_points(points, control[None])[0]
         if self.job.expression("geometry.level_set").variables & set(self.job.parameter_names):
             values[self._at("geometry.level_set", points) > 0] = np.nan
         if (outside := np.isnan(values)).any():

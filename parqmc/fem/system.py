@@ -153,8 +153,19 @@ class CutSystem(ABC):
         raise NotImplementedError
 
 
+class Safeguards(NamedTuple):
+    """What the compiled orders 2 and 3 give up in accuracy, so that K is positive definite on a bad cut."""
+
+    ghost_factor: float = 1.0
+    curved: bool = True
+    """Whether to follow curved faces. If not, their chords are the geometry, as at order 1."""
+
+
+NO_SAFEGUARDS = Safeguards()
+
+
 class Engine(Protocol):
     """Assembles one problem on one background mesh, for any ω."""
 
-    def assemble(self, omega: np.ndarray) -> CutSystem:
+    def assemble(self, omega: np.ndarray, safeguards: Safeguards = NO_SAFEGUARDS) -> CutSystem:
         """Raises SampleError for an empty domain, one that reaches the box, or unusable data."""

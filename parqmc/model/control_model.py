@@ -1,10 +1,10 @@
 """A job's optimal control problem, as the model that a campaign samples."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from parqmc.availability import require, require_netgen
 from parqmc.errors import SampleError
 from parqmc.fem.footprint import INTERPRETER_BYTES
 from parqmc.fem.problem import Discretization
-from parqmc.fem.system import CutSystem, Engine
+from parqmc.fem.system import NO_SAFEGUARDS, CutSystem, Engine, Safeguards
 from parqmc.job.job import Job
 from parqmc.job.memory import cell_bytes
 from parqmc.linalg.failures import Indefinite
@@ -35,6 +35,8 @@ from parqmc.sampling.model import Convergence, Sample
 _FIXED_COST = 3000
 _PARAMETERS_SHOWN = 8
 
+Result = TypeVar("Result")
+
 
 class ControlModel:
     """Meshes and engines are built on first use, and kept for all later samples."""
@@ -45,6 +47,7 @@ class ControlModel:
         if job.mesh.kind == "netgen":
             require_netgen()
         self.job, self.solver_settings = job, _solver_settings(job)
+        self._attempts = _attempts(job, self.solver_settings)
         _keep_freed_memory()
         self._meshes = meshes
         self._engines: dict[int, Engine] = {}
@@ -125,23 +128,36 @@ class ControlModel:
     def mesh(self, level: int = 0) -> Mesh:
         return self.meshes[level]
 
-    def assemble(self, omega: np.ndarray, level: int = 0) -> CutSystem:
+    def assemble(
+        self, omega: np.ndarray, level: int = 0, safeguards: Safeguards = NO_SAFEGUARDS
+    ) -> CutSystem:
         if level not in self._engines:
             self._engines[level] = _build_engine(self.job, self.mesh(level))
-        return self._engines[level].assemble(omega)
+        return self._engines[level].assemble(omega, safeguards)
 
     def optimality_system(self, omega: np.ndarray, level: int = 0) -> OptimalitySystem:
-        """One sample's equations, to be solved for the best control or for given ones. See `naming`."""
-        omega = np.asarray(omega, float)
-        system = self.assemble(omega, level)
-        if level not in self._quantities:
-            self._quantities[level] = Quantities(self.job, system.mesh)
-        return OptimalitySystem(self.job, omega, system, self.solver_settings, self._quantities[level])
+        """One sample's equations, with no second try for a bad cut. See `on_sample`."""
+        return self._equations(omega, level, NO_SAFEGUARDS, self.solver_settings)
+
+    def on_sample(self, omega: np.ndarray, level: int, work: Callable[[OptimalitySystem], Result]) -> Result:
+        """Do some work with one sample's equations. Raises SampleError, naming ω.
+
+        Orders 2 and 3 start with the weak ghost penalty that is most accurate. If K is then indefinite, the
+        work starts again with more safeguards.
+        """
+        *earlier, last = self._attempts
+        try:
+            for attempt in earlier:
+                with suppress(Indefinite):
+                    return work(self._equations(omega, level, *attempt))
+            return work(self._equations(omega, level, *last))
+        except SampleError as error:
+            reason = self._penalty_advice(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
+            raise SampleError(self._with_omega(omega, with_own_keys(self.job, reason))) from None
 
     def solve(self, omega: np.ndarray, level: int = 0) -> SolvedSample:
         """The sample under its best control. Raises SampleError, naming ω."""
-        with self.naming(omega):
-            return self.optimality_system(omega, level).optimise()
+        return self.on_sample(omega, level, OptimalitySystem.optimise)
 
     def evaluate(self, omega: np.ndarray, level: int = 0, fields: bool = False) -> Sample:
         return self.as_sample(self.solve(omega, level), level, fields)
@@ -152,14 +168,14 @@ class ControlModel:
         on_vertices = self._fields(solution, level) if fields else None
         return Sample(values, solution.dofs, solution.iterations, solution.retried, on_vertices)
 
-    @contextmanager
-    def naming(self, omega: np.ndarray) -> Iterator[None]:
-        """Say in each SampleError of this block which ω it belongs to."""
-        try:
-            yield
-        except SampleError as error:
-            reason = self._penalty_advice(error) if isinstance(error, Indefinite) else str(error).rstrip(".")
-            raise SampleError(self._with_omega(omega, with_own_keys(self.job, reason))) from None
+    def _equations(
+        self, omega: np.ndarray, level: int, safeguards: Safeguards, settings: SolverSettings
+    ) -> OptimalitySystem:
+        omega = np.asarray(omega, float)
+        system = self.assemble(omega, level, safeguards)
+        if level not in self._quantities:
+            self._quantities[level] = Quantities(self.job, system.mesh)
+        return OptimalitySystem(self.job, omega, system, settings, self._quantities[level])
 
     def _fields(self, solution: SolvedSample, level: int) -> np.ndarray:
         state, _, control = solution.at_vertices(adjoint=False)
@@ -190,6 +206,20 @@ def _solver_settings(job: Job) -> SolverSettings:
     if settings.interface_correction == "auto" and chosen.order > 1:
         return replace(settings, interface_correction="exact")  # sweeps make no headway on their cut cells
     return settings
+
+
+def _attempts(job: Job, settings: SolverSettings) -> list[tuple[Safeguards, SolverSettings]]:
+    """The first two allow no mode of negative energy. The others leave a few to the direct solver."""
+    chosen = job.discretization
+    if chosen.order == 1 or chosen.chosen_engine != "compiled" or not settings.proven_penalties:
+        return [(NO_SAFEGUARDS, settings)]
+    strict = replace(settings, proven_penalties=False)
+    return [
+        (NO_SAFEGUARDS, strict),
+        (Safeguards(ghost_factor=10), strict),
+        (Safeguards(ghost_factor=100), settings),
+        (Safeguards(ghost_factor=10, curved=False), settings),
+    ]
 
 
 def _keep_freed_memory() -> None:

@@ -48,7 +48,8 @@ def setting_rows(block: Block, units: Mapping[str, str]) -> list[tuple[str, str,
 
 def gap_text(block: Block) -> str:
     best = f" lies in {format_interval(*block['interval'])}" if block["interval"] else " is not known"
-    return f"No other shared control is better by more than {format_error(block['gap'])}. The best possible{best}."
+    gap = format_error(block["gap"])
+    return f"No other shared control is better by more than {gap}. The best possible{best}."
 
 
 def gain_text(block: Block) -> str:

@@ -44,7 +44,7 @@ def study_alpha(
         raise InputError('alpha weighs the control, and this job has none. Remove control.kind = "none".')
     model, suggested = ControlModel(job), None
     with suppress(SampleError):  # solving says more
-        gain = model.optimality_system(omega, level).gain()
+        gain = model.on_sample(omega, level, lambda equations: equations.gain())
         suggested = useful_alpha(gain) if gain > 0 else None
     middle = round(math.log10(suggested or job.alpha or 1))
     jobs = [

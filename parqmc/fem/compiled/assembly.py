@@ -9,6 +9,7 @@ from parqmc.fem.compiled.quadrature import Quadrature
 from parqmc.fem.compiled.space import Space
 from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.dof_map import DofMap
+from parqmc.fem.system import Safeguards
 from parqmc.linalg.sparse import Hierarchy, Pencil
 
 
@@ -39,6 +40,11 @@ class Assembly(NamedTuple):
 
 class Assembler(Protocol):
     def __call__(
-        self, cut_mesh: CutMesh, dof_map: DofMap, hierarchy: Hierarchy, omega: np.ndarray
+        self,
+        cut_mesh: CutMesh,
+        dof_map: DofMap,
+        hierarchy: Hierarchy,
+        omega: np.ndarray,
+        safeguards: Safeguards,
     ) -> Assembly:
         """`hierarchy` is that of the unknowns at the vertices."""

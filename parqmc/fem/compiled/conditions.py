@@ -7,6 +7,9 @@ element's thickness, the penalty is P = γ_D·a/ℓ.
 - Flux and convection, a·∂ₙy + β·y = g: the plain weak form, plus μ·⟨a∂ₙw + βw − g, a∂ₙv + βv⟩. At β = 0,
   μ = γ_N·ℓ/a. As β grows μ tends to −1/β, in such a way that the terms become Dirichlet's and nothing locks.
   This is the idea of Juntunen and Stenberg (2009).
+
+A negative weight, which takes back a strip of surface at a curved edge, carries no penalty. That is
+consistent, since the penalty multiplies a residual, and it keeps K positive.
 """
 
 from typing import NamedTuple
@@ -93,10 +96,13 @@ class Conditions:
 
 
 @inline_kernel
-def boundary_terms(data: np.ndarray, point: int, thickness: float, penalties: Penalties) -> Terms:
+def boundary_terms(
+    data: np.ndarray, point: int, thickness: float, penalties: Penalties, negative: bool
+) -> Terms:
     a = data[_DIFFUSION, point]
     penalty = penalties.nitsche * a * (1 / thickness)
     if data[_NEUMANN_WHERE, point] == 0:
+        penalty = 0.0 if negative else penalty
         return Terms(penalty, -a, 0.0, penalty * data[_DIRICHLET, point], -a * data[_DIRICHLET, point])
     beta = data[_TRANSFER, point]
     load = data[_NEUMANN, point] + beta * data[_AMBIENT, point]
@@ -104,9 +110,11 @@ def boundary_terms(data: np.ndarray, point: int, thickness: float, penalties: Pe
         return Terms(beta, 0.0, 0.0, load, 0.0)
     inverse = 1 / (beta + penalty / 2)
     stiff, soft = beta * inverse, penalty / 2 * inverse
-    neumann = penalties.neumann * thickness / a * soft * soft
+    neumann = 0.0 if negative else penalties.neumann * thickness / a * soft * soft
     mu = neumann - stiff * inverse
     share = soft * (1 + stiff) + neumann * beta  # 1 + μ·β, without its cancellation
+    if negative:
+        mu, share = mu - share * stiff * inverse, share * soft * (1 + stiff)
     return Terms(beta * share, mu * beta * a, mu * a * a, load * share, load * mu * a)
 
 
@@ -128,7 +136,7 @@ def boundary_fluxes(
     for point in range(len(fluxes)):
         piece = point % len(at.cells)
         thickness = thickness_of(background, space.thickness, at.cells[piece], at.tags[ELEMENT, piece])
-        terms = boundary_terms(data, point, thickness, penalties)
+        terms = boundary_terms(data, point, thickness, penalties, at.weights[point] < 0)
         fluxes[point] = at.weights[point] * (
             terms.value_load - terms.value * state[0][point] - terms.mixed * state[1][point]
         )
@@ -183,10 +191,11 @@ def add_interfaces(
                         thickness * slopes[i],
                     )
             weight = at.weights[point] / resistance
+            penalty = nitsche if weight > 0 else 0.0
             for i in range(2 * size):
                 row, by_jump, by_flux = (
                     matrix[2 * size * i :],
-                    weight * (nitsche * jump[i] - flux[i]),
+                    weight * (penalty * jump[i] - flux[i]),
                     weight * jump[i],
                 )
                 for j in range(2 * size):

@@ -12,6 +12,7 @@ from parqmc.fem.cut.dof_map import DofMap, number_unknowns
 from parqmc.fem.cut.pieces import INTERFACE
 from parqmc.fem.formulas import Formulas, faces_of
 from parqmc.fem.problem import Discretization, Problem
+from parqmc.fem.system import NO_SAFEGUARDS, Safeguards
 from parqmc.jit.decorators import kernel
 from parqmc.linalg.sparse import Hierarchy
 from parqmc.mesh.mesh import Mesh
@@ -30,12 +31,12 @@ class CompiledEngine:
         self._nodes = LagrangeNodes(self._cutter.background, discretization.order)
         self._assembler = self._assembler_of(discretization.order)
 
-    def assemble(self, omega: np.ndarray) -> CompiledSystem:
+    def assemble(self, omega: np.ndarray, safeguards: Safeguards = NO_SAFEGUARDS) -> CompiledSystem:
         cut_mesh = self._cutter(omega)
         self._cutter.require_usable(cut_mesh)
         dof_map = number_unknowns(cut_mesh, self._cutter.connected_only)
         hierarchy = self._hierarchy(dof_map, has_interfaces=cut_mesh.counts[INTERFACE] > 0)
-        assembly = self._assembler(cut_mesh, dof_map, hierarchy, omega)
+        assembly = self._assembler(cut_mesh, dof_map, hierarchy, omega, safeguards)
         return CompiledSystem(
             self._mesh,
             omega,

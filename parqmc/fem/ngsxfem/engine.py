@@ -18,6 +18,7 @@ from parqmc.fem.ngsxfem.pointwise import BatchData, PointwiseTerms
 from parqmc.fem.ngsxfem.scatter import Scatter
 from parqmc.fem.ngsxfem.system import NgsxfemSystem
 from parqmc.fem.problem import Discretization, Problem
+from parqmc.fem.system import NO_SAFEGUARDS, Safeguards
 from parqmc.mesh.mesh import Mesh
 
 
@@ -39,7 +40,7 @@ class NgsxfemEngine:
             self._background = NgsolveBackground(mesh, discretization.order)
             self._forms = Forms(self._background, discretization)
 
-    def assemble(self, omega: np.ndarray) -> NgsxfemSystem:
+    def assemble(self, omega: np.ndarray, safeguards: Safeguards = NO_SAFEGUARDS) -> NgsxfemSystem:
         settings = self._discretization
         phi = self._level_set(omega)
         require_usable(self._mesh, phi, self._clip_to_box)

@@ -1,9 +1,11 @@
 """Builds the levels of the cycle that the settings ask for."""
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 
+from parqmc.linalg.failures import NotConverged
 from parqmc.linalg.ldlt import Block, factorise, unfactorised
 from parqmc.linalg.multigrid.coarsening import coarsen, galerkin
 from parqmc.linalg.multigrid.cycle import MultigridLevel
@@ -54,9 +56,10 @@ def _cut_block(A: Rows, cut_dofs: np.ndarray, correction: InterfaceCorrection) -
     if correction == "off":
         return unfactorised(_NOTHING)
     budget = np.inf if correction == "exact" else _CUT_BLOCK_BUDGET * len(A.values)
-    block = None if correction == "sweeps" else factorise(A, cut_dofs, budget)
-    if block is not None:
-        return block
+    # Coarse functions may coincide on a thin piece of the part. Sweeps bear that, and factors do not.
+    with suppress(NotConverged):
+        if correction != "sweeps" and (block := factorise(A, cut_dofs, budget)) is not None:
+            return block
     rows = np.flatnonzero(cut_dofs)
     weak = _WEAK_DIAGONAL * A.inverse[rows] > np.median(A.inverse[:: 1 + len(A.inverse) // 999])
     chunks = [slice(start, start + _CACHED_ROWS) for start in range(0, len(rows), _CACHED_ROWS)]

@@ -19,6 +19,7 @@ from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.dof_map import DofMap
 from parqmc.fem.cut.pieces import BOUNDARY, CONTACTS, INTERFACE, SUB_CELL
 from parqmc.fem.formulas import Formulas
+from parqmc.fem.system import Safeguards
 from parqmc.linalg.blocks import Blocks, empty_blocks, with_blocks
 from parqmc.linalg.sparse import Hierarchy, Index
 
@@ -52,7 +53,12 @@ class LinearAssembler:
         )
 
     def __call__(
-        self, cut_mesh: CutMesh, dof_map: DofMap, hierarchy: Hierarchy, omega: np.ndarray
+        self,
+        cut_mesh: CutMesh,
+        dof_map: DofMap,
+        hierarchy: Hierarchy,
+        omega: np.ndarray,
+        safeguards: Safeguards,
     ) -> Assembly:
         background, sums, integrals, truths = self._background, self._sums, self._integrals, cut_mesh.truths
         space = Space(

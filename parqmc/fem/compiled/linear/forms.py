@@ -144,7 +144,7 @@ def add_boundary(
             weight, basis = pieces.measures[piece] * rule.weights[point], quad_of(0.0)
             for k in range(dimension):
                 basis += rule.points[point, k] * load_quad(pieces.corners[piece], 4 * k)
-            terms = boundary_terms(data, Index(count * point + piece), thickness, penalties)
+            terms = boundary_terms(data, Index(count * point + piece), thickness, penalties, False)
             _add_outer(K, basis, weight * terms.value * basis, dimension + 1)
             d, mixed = d + weight * terms.value_load * basis, mixed + weight * terms.mixed * basis
             slope_penalty, slope_load = (

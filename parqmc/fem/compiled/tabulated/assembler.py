@@ -12,11 +12,13 @@ from parqmc.fem.compiled.tabulated import forms, ghost
 from parqmc.fem.compiled.tabulated.curving import CurvedGeometry
 from parqmc.fem.compiled.tabulated.numbering import Numbering, function_count, number_higher_unknowns
 from parqmc.fem.compiled.tabulated.projection import Projector
+from parqmc.fem.compiled.tabulated.thin import add_thin_penalty
 from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap
 from parqmc.fem.cut.pieces import BOUNDARY, CONTACTS, INTERFACE, SEAM, SUB_CELL
 from parqmc.fem.formulas import Formulas
+from parqmc.fem.system import Safeguards
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.linalg.blocks import Blocks, empty_blocks, empty_pencil, with_blocks
 from parqmc.linalg.sparse import Hierarchy, Index
@@ -41,7 +43,12 @@ class TabulatedAssembler:
         self._to_vertices = np.column_stack([vertices, vertices])
 
     def __call__(
-        self, cut_mesh: CutMesh, dof_map: DofMap, hierarchy: Hierarchy, omega: np.ndarray
+        self,
+        cut_mesh: CutMesh,
+        dof_map: DofMap,
+        hierarchy: Hierarchy,
+        omega: np.ndarray,
+        safeguards: Safeguards,
     ) -> Assembly:
         background, conditions, penalties, truths = (
             cut_mesh.background,
@@ -50,9 +57,8 @@ class TabulatedAssembler:
             cut_mesh.truths,
         )
         numbering = number_higher_unknowns(cut_mesh, dof_map, self._order, self._cell_dofs)
-        geometry = CurvedGeometry(
-            cut_mesh, Projector(self._cutter.values, self._curved, cut_mesh, omega), self._order
-        )
+        projector = Projector(self._cutter.values, self._curved & safeguards.curved, cut_mesh, omega)
+        geometry = CurvedGeometry(cut_mesh, projector, self._order)
         space, blocks, loads = numbering.space, self._blocks(cut_mesh), np.zeros((2, len(numbering.cut_dofs)))
         by_element, target_squared = np.zeros(len(cut_mesh.leaves), forms.ELEMENT_SUMS), 0.0
         by_element["stiffening"] = dof_map.added_volume / np.maximum(cut_mesh.leaves["volume"], 1e-300)
@@ -71,7 +77,10 @@ class TabulatedAssembler:
             add_interfaces(
                 background, space, at, conditions.on_interface(at, truths, omega), penalties.nitsche, blocks
             )
-        self._add_ghost_penalty(cut_mesh, space, by_element, geometry.overshoots, blocks)
+        self._add_ghost_penalty(cut_mesh, space, by_element, safeguards.ghost_factor, blocks)
+        for kind, sides in ((BOUNDARY, 1), (INTERFACE, 2)):
+            for at in geometry.surfaces[kind]:
+                add_thin_penalty(background, space, at, sides, by_element, penalties.nitsche, blocks)
         pencil = with_blocks(empty_pencil(loads.shape[1]), blocks)
         return Assembly(
             pencil,
@@ -84,7 +93,12 @@ class TabulatedAssembler:
         )
 
     def _add_ghost_penalty(
-        self, cut_mesh: CutMesh, space: Space, by_element: np.ndarray, overshoots: np.ndarray, blocks: Blocks
+        self,
+        cut_mesh: CutMesh,
+        space: Space,
+        by_element: np.ndarray,
+        factor: float,
+        blocks: Blocks,
     ) -> None:
         background, leaves, order, penalty = (
             cut_mesh.background,
@@ -98,19 +112,18 @@ class TabulatedAssembler:
         )
         sizes = background.sizes[leaves["cell"] % len(background.sizes)]
         penalties = (
-            ghost.GAP_SHARE * penalty * order**2,
-            ghost.jump_weights(leaves, by_element, sizes, overshoots, self._penalties),
+            factor * ghost.GAP_SHARE * penalty * order**2,
+            ghost.jump_weights(leaves, by_element, sizes, self._penalties) * (factor, 1),
         )
         sums = by_element, self._cell_stiffness
         ghost.add_ghost_penalty(background, space, cut_mesh.contacts, leaves, rules, penalties, sums, blocks)
 
     def _blocks(self, cut_mesh: CutMesh) -> Blocks:
-        """A sub-facet brings a block for itself and each of its strips, and two for each volume that these
-        sweep."""
+        """Room for each sub-facet and strip: its own terms, the volumes that it sweeps, and thin layers."""
         counts, size = cut_mesh.counts, self._functions
         pieces = len(cut_mesh.inside) + counts[SUB_CELL]
         facets = (counts[BOUNDARY] + counts[INTERFACE] + counts[SEAM]) * (cut_mesh.dimension + 1)
-        blocks = pieces + 4 * facets + 2 * counts[CONTACTS] + 64
+        blocks = pieces + 8 * facets + 2 * counts[CONTACTS] + 64
         return empty_blocks(blocks, size * blocks, 2 * size * size * blocks)
 
     def _hierarchy(self, linear: Hierarchy, numbering: Numbering) -> Hierarchy:

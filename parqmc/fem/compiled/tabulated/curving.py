@@ -32,8 +32,6 @@ class CurvedGeometry:
         self._tables = _facet_tables(cut_mesh.dimension, order)
         self._corrections: list[Quadrature] = []
         self.surfaces: dict[int, list[Quadrature]] = {BOUNDARY: [], INTERFACE: [], SEAM: []}
-        self.overshoots = np.zeros(len(cut_mesh.leaves))
-        """[element]: the width of its widest negative strip."""
         for kind in self.surfaces:
             for pieces in cut_mesh.simplices(kind):
                 self._add(kind, pieces)
@@ -137,10 +135,15 @@ class CurvedGeometry:
             widths = self._widths(edges, shifts + lifts * normals, ends + lifts * normals, outward, sizes)
         cells, tags = pieces.cells[edges.pieces], pieces.tags.take(edges.pieces, axis=1)
         areas, reach = tables.edge_weights[:, None] * lengths * widths, widths * outward
-        for elements in tags[[ELEMENT, OTHER_ELEMENT]]:
-            np.maximum.at(self.overshoots, elements[elements >= 0], -widths.min(axis=0)[elements >= 0])
-        middles = _by_axis(ends + reach / 2)
-        self.surfaces[kind].append(Quadrature(cells, tags, middles, areas.ravel(), _by_axis(normals)))
+        across = rule_of_degree(1, 4)
+        points = np.stack([ends + share * reach for share in across.points[:, 1]], axis=1)
+        weights, normals_across = (
+            np.multiply.outer(across.weights, areas),
+            np.stack([normals] * len(across.weights), axis=1),
+        )
+        self.surfaces[kind].append(
+            Quadrature(cells, tags, _by_axis(points), weights.ravel(), _by_axis(normals_across))
+        )
         self._correct(
             kind, cells, tags, (flat + 2 * ends + reach) / 3, areas * (shifts * normals).sum(axis=0) / 2
         )

@@ -33,7 +33,7 @@ ELEMENT_SUMS = np.dtype(
         ("stiffening", np.float64),  # given: the share by which `DofMap.added_volume` raises the diffusion
     ]
 )
-_local_square = stack_array(WIDTH, WIDTH)
+local_square = stack_array(WIDTH, WIDTH)
 
 
 @kernel
@@ -57,7 +57,7 @@ def add_volume(
         geometry, stiffening = geometry_of(background, cell), 1.0
         if element != UNCUT:
             stiffening += by_element[element].stiffening
-        K, M, d, b, basis = _local_square(), _local_square(), local_row(), local_row(), local_row()
+        K, M, d, b, basis = local_square(), local_square(), local_row(), local_row(), local_row()
         added = subtracted = stiffness = 0.0
         while piece < count and at.cells[piece] == cell and at.tags[ELEMENT, piece] == element:
             for point in range(np.uint64(piece), np.uint64(len(at.weights)), np.uint64(count)):
@@ -65,11 +65,11 @@ def add_volume(
                 a, c, target = data[DIFFUSION, point], data[REACTION, point], data[TARGET, point]
                 for axis in range(len(background.axes)):
                     basis_slopes(background, space, place, gradient_along(background, geometry, axis), basis)
-                    _add_outer(K, weight * a * stiffening, basis, basis, size)
+                    add_outer(K, weight * a * stiffening, basis, basis, size)
                 basis_values(background, space, place, basis)
-                _add_outer(M, weight, basis, basis, size)
+                add_outer(M, weight, basis, basis, size)
                 if c != 0:
-                    _add_outer(K, weight * c, basis, basis, size)
+                    add_outer(K, weight * c, basis, basis, size)
                 _add_row(d, weight * data[SOURCE, point], basis, size)
                 _add_row(b, weight * target, basis, size)
                 target_squared += weight * target * target
@@ -83,8 +83,8 @@ def add_volume(
         elif added > background.volumes[geometry] / 2:
             by_cell[cell, 0] = stiffness / added
         first_dof, first_K, first_M = open_block(blocks, size, True)
-        _write(K, size, blocks.values[first_K:])
-        _write(M, size, blocks.values[first_M:])
+        write_block(K, size, blocks.values[first_K:])
+        write_block(M, size, blocks.values[first_M:])
         for i in range(size):
             dof = blocks.dofs[first_dof + i] = dof_of(background, space, cell, element, i)
             loads[0, dof] += d[i]
@@ -107,7 +107,7 @@ def add_boundary(
     while piece < count:
         cell, element = at.cells[piece], at.tags[ELEMENT, piece]
         thickness = thickness_of(background, space.thickness, cell, element)
-        K, d, values, slopes = _local_square(), local_row(), local_row(), local_row()
+        K, d, values, slopes = local_square(), local_row(), local_row(), local_row()
         while piece < count and at.cells[piece] == cell and at.tags[ELEMENT, piece] == element:
             for point in range(np.uint64(piece), np.uint64(len(at.weights)), np.uint64(count)):
                 weight, place = at.weights[point], barycentric(background, cell, at.points, point)
@@ -116,7 +116,7 @@ def add_boundary(
                     background, space, place, rates_along(background, cell, at.normals, point), slopes
                 )
                 terms, with_values, with_slopes = (
-                    boundary_terms(data, point, thickness, penalties),
+                    boundary_terms(data, point, thickness, penalties, weight < 0),
                     local_row(),
                     local_row(),
                 )
@@ -124,18 +124,18 @@ def add_boundary(
                     with_values[i] = terms.value * values[i] + terms.mixed * slopes[i]
                     with_slopes[i] = terms.mixed * values[i] + terms.slope * slopes[i]
                     d[i] += weight * (terms.value_load * values[i] + terms.slope_load * slopes[i])
-                _add_outer(K, weight, values, with_values, size)
-                _add_outer(K, weight, slopes, with_slopes, size)
+                add_outer(K, weight, values, with_values, size)
+                add_outer(K, weight, slopes, with_slopes, size)
             piece += 1
         first_dof, first_K, _ = open_block(blocks, size, False)
-        _write(K, size, blocks.values[first_K:])
+        write_block(K, size, blocks.values[first_K:])
         for i in range(size):
             dof = blocks.dofs[first_dof + i] = dof_of(background, space, cell, element, i)
             loads[0, dof] += d[i]
 
 
 @inline_kernel
-def _add_outer(matrix: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray, size: int) -> None:
+def add_outer(matrix: np.ndarray, factor: float, left: np.ndarray, right: np.ndarray, size: int) -> None:
     """matrix += factor·left·rightᵀ, in whole quads up to the diagonal."""
     for i in range(size):
         for j in range(0, i + 1, 4):
@@ -153,7 +153,7 @@ def _add_row(row: np.ndarray, factor: float, values: np.ndarray, size: int) -> N
 
 
 @inline_kernel
-def _write(lower: np.ndarray, size: int, values: np.ndarray) -> None:
+def write_block(lower: np.ndarray, size: int, values: np.ndarray) -> None:
     for i in range(size):
         for j in range(size):
             values[size * i + j] = lower[max(i, j), min(i, j)]

@@ -29,12 +29,9 @@ GAP_SHARE = 0.03
 _THIN = 0.25  # of a cell
 _SAFE_RATIO = 4.0  # of an element's volume to that of its negative slivers
 _PER_SLIVER = 3.0  # times their mean depth
-_PER_STRIP = 10.0  # times Nitsche's penalty on a negative strip
 
 
-def jump_weights(
-    leaves: np.ndarray, sums: np.ndarray, sizes: np.ndarray, overshoots: np.ndarray, penalties: Penalties
-) -> np.ndarray:
+def jump_weights(leaves: np.ndarray, sums: np.ndarray, sizes: np.ndarray, penalties: Penalties) -> np.ndarray:
     """[element]: the length that weighs the jump of the normal derivative, and how far off the facet it is
     taken.
 
@@ -47,10 +44,7 @@ def jump_weights(
     )
     for_nitsche = penalties.ghost / 2 * sizes * np.clip(1 - own_thickness / (_THIN * sizes), 0, 1)
     for_slivers = _PER_SLIVER * depth * np.clip(1 - sums["added"] / (_SAFE_RATIO * taken), 0, 1)
-    for_strips = _PER_STRIP * penalties.nitsche * overshoots**3 / sizes**2
-    return np.column_stack(
-        [for_nitsche + for_slivers + for_strips, np.maximum(_PER_SLIVER * depth, overshoots)]
-    )
+    return np.column_stack([for_nitsche + for_slivers, _PER_SLIVER * depth])
 
 
 @kernel
