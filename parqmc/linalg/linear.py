@@ -37,6 +37,7 @@ class LinearSolver:
     ) -> None:
         self._pencil, self._shift, self._tolerance = pencil, float(shift), settings.tolerance
         self._size, self._multilevel = len(pencil.starts) - 1, settings.multilevel
+        self._turn_phases = settings.turn_phases
         self._levels = build_levels(
             shifted_rows(pencil, self._shift, settings.multilevel), hierarchy, settings
         )
@@ -74,7 +75,7 @@ class LinearSolver:
 
     @cached_property
     def _complex_cycle(self) -> Cycle:
-        if not (self._shift and self._multilevel):
+        if not (self._shift and self._multilevel and self._turn_phases):
             return self._cycle
         return turned(self._cycle, self._levels, self._pencil, self._shift)
 

@@ -16,6 +16,8 @@ class SolverSettings:
     interface_correction: InterfaceCorrection = "auto"
     max_iterations: int = 0
     """Of each conjugate-gradient solve; 0 leaves it to the preconditioner."""
+    turn_phases: bool = True
+    """See `multigrid/phases.py`. It helps linear elements, and spoils the exact solves of higher orders."""
     proven_penalties: bool = False
     """The penalties are known to suffice but at a rare cut, whose few unstable modes then are no error."""
 
