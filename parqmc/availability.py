@@ -7,11 +7,7 @@ from parqmc.errors import InputError
 
 def require() -> None:
     """Raise InputError unless the ngsxfem engine can run."""
-    _require(
-        ("ngsolve", "xfem"),
-        "The ngsxfem engine, which orders 2 and 3 use,",
-        'set discretization.order = 1 and discretization.engine = "compiled"',
-    )
+    _require(("ngsolve", "xfem"), "The ngsxfem engine", 'set discretization.engine = "compiled"')
 
 
 def require_netgen() -> None:

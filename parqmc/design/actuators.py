@@ -164,5 +164,5 @@ class SharedSettings(SharedControl):
         return best.start_value - best.value
 
     def _solve_nominal(self, level: int) -> Control:
-        quadratic = self.model.on_sample(self.job.medians, level, OptimalitySystem.quadratic)
+        quadratic = self.model.on_sample(self.job.medians, level, lambda system: system.quadratic())
         return minimise(quadratic, *self.bounds)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from parqmc.fem.formulas import Formulas
+from parqmc.linalg.components import floating_unknown
 from parqmc.linalg.sparse import Clipped, Hierarchy, Pencil, to_scipy
 from parqmc.mesh.mesh import Mesh
 
@@ -107,6 +108,16 @@ class CutSystem(ABC):
         The integrals are over the part, or wherever the formula `weight` lives, and weighted by it.
         """
 
+    @property
+    @abstractmethod
+    def vertices(self) -> np.ndarray:
+        """The vertex of each of the first unknowns. A constant is one on these, and zero on the rest."""
+
+    def floating_point(self) -> np.ndarray | None:
+        """A point by a piece of the part on which K is singular, as nothing fixes the state there."""
+        unknown = floating_unknown(self.pencil, len(self.vertices))
+        return None if unknown < 0 else self.mesh.points[:, self.vertices[unknown]]
+
     def region_of(self, key: str) -> Region:
         return Region.BOUNDARY if key in self.formulas.on_boundary else Region.DOMAIN
 
@@ -137,10 +148,6 @@ class CutSystem(ABC):
 
     def corners(self, region: Region, coefficients: np.ndarray, divisions: int = 1) -> Iterator[PointValues]:
         """As `quadrature`, at the corners of the flat pieces, or at the lattice that divides their edges."""
-        raise NotImplementedError
-
-    def floating_point(self) -> np.ndarray | None:
-        """A point by a piece of the part on which K is singular, as nothing fixes the state there."""
         raise NotImplementedError
 
     @property

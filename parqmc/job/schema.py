@@ -65,6 +65,8 @@ def _tidy(node: dict[str, Any], sections: dict[str, Any]) -> dict[str, Any]:
     for key in ("items", "additionalProperties"):
         if isinstance(node.get(key), dict):
             node[key] = _tidy(node[key], sections)
+    if node.get("type") in ("number", "integer"):
+        node["type"] = [node["type"], "string"]  # a constant formula, such as "width/2"
     default = node.get("default")
     if default is None or (isinstance(default, list) and None in default):  # JSON has no inf
         node.pop("default", None)

@@ -23,8 +23,9 @@ def level_count(meshes: Meshes, asked: int | None, least: int, cells: int) -> in
     """How many levels to run: as asked, or those that cost no more than this many compiled P1 cells."""
     job = meshes.job
     if asked is None:
+        cells //= job.discretization.order**job.dimension
         if job.discretization.chosen_engine == "ngsxfem":
-            cells //= _NGSXFEM_SLOWDOWN * job.discretization.order**job.dimension
+            cells //= _NGSXFEM_SLOWDOWN
         too_large = (level for level in range(least, _MOST_BY_DEFAULT) if meshes.cell_count(level) > cells)
         asked = next(too_large, _MOST_BY_DEFAULT)
     if not least <= asked <= LEVELS:

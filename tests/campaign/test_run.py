@@ -215,7 +215,7 @@ def test_a_model_that_changes_the_working_folder_does_not_lose_the_results(tmp_p
 
 def test_a_campaign_that_meets_another_processor_says_so(tmp_path, monkeypatch):
     run_toy(tmp_path)
-    monkeypatch.setattr("parqmc.campaign.run.processor_kind", lambda: "pentium")
+    monkeypatch.setattr("parqmc.campaign.setup.processor_kind", lambda: "pentium")
     heard = Heard()
     run_toy(tmp_path, {"sampling.points": 32}, listener=heard)
     assert "processor" in heard.warnings[0] and "→ pentium" in heard.warnings[0]

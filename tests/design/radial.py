@@ -3,7 +3,6 @@
 It stands in for the control model, with a real mesh error of order 2.
 """
 
-from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -66,8 +65,8 @@ class RadialModel:
     def describe_meshes(self, levels):
         return None
 
-    def naming(self, omega):
-        return nullcontext()
+    def on_sample(self, omega, level, work):
+        return work(self.optimality_system(omega, level))
 
     def quadratic(self, omega, level):
         return discrete(omega[0] if len(omega) else 1.0, level)

@@ -184,7 +184,7 @@ def test_a_design_that_has_not_converged_says_why(changes, cause):
 
 
 def test_a_number_of_points_gives_figures_and_no_verdict():
-    results = design({"sampling.points": 16})
+    results = design({"sampling.points": 16, "sampling.tolerance": None})
     block = results.summary["design"]
     assert (results.summary["status"], block["met"], block["tolerance"]) == ("complete", None, None)
     assert block["interval"][0] <= BEST["mean"][0] <= block["interval"][1]

@@ -44,6 +44,8 @@ def _kind(node):
         return ", or ".join(map(_kind, node["anyOf"]))
     if "enum" in node:
         return ", ".join(f"`{choice}`" for choice in node["enum"])
+    if node["type"] in (["number", "string"], ["integer", "string"]):  # a constant
+        node = node | {"type": node["type"][0]}
     if isinstance(node["type"], list):
         return "formula"
     if node["type"] == "array":

@@ -9,13 +9,13 @@ from scipy.integrate import dblquad
 import parqmc
 from parqmc.model.control_model import ControlModel
 
-# The coarse mesh size, and the mean cost of 2 shifts of 2 points on it.
+# The box and a coarse mesh size, and the mean cost of 2 shifts of 2 points that release 1 gave on them.
 COARSE = {
-    "heated-plate": (5, 1341006.9),
-    "rough-edge": (0.1, 0.39419481),
-    "bracket": (5, 2653312.4),
-    "lever": (3, 6129095.0),
-    "merging-holes": (0.1, 0.083472709),
+    "heated-plate": ([[0, 120], [0, 80]], 5, 1341006.9),
+    "rough-edge": ([[-1.2, 1.2], [-0.9, 0.9]], 0.1, 0.39419481),
+    "bracket": ([[-2, 62], [-22, 22], [-2, 46]], 5, 2653312.4),
+    "lever": ([[-24, 104], [-24, 24]], 3, 6129095.0),
+    "merging-holes": ([[-1.3, 1.3], [-0.9, 0.9]], 0.1, 0.083472709),
 }
 FEW = {"sampling.points": 2, "sampling.shifts": 2, "sampling.mesh_error": False}
 
@@ -24,18 +24,31 @@ def options(changes):
     return [word for key, value in changes.items() for word in ("--set", f"{key}={str(value).lower()}")]
 
 
+def as_in_release_1(example, name):
+    box, size, _ = COARSE[name]
+    changes = {"geometry.box": box, "mesh.size": size, "discretization.cut": "level-set"}
+    if name == "bracket":
+        changes |= {"boundaries": None, "problem.neumann_where": "x > 12 or z < 16 or hypot(y, z - 28) > 6.5"}
+    return example(name, changes)
+
+
 @pytest.mark.parametrize("name", COARSE)
 def test_each_example_runs_from_parqmc_new(cli, name):
-    size, cost = COARSE[name]
     cli("new", name, "part/job.toml")
-    summary = cli("run", "part/job.toml", "--json", *options(FEW | {"mesh.size": size})).json
-    assert summary["quantities"]["cost"]["mean"] == pytest.approx(cost, rel=1e-6)
+    summary = cli("run", "part/job.toml", "--json", *options(FEW | {"mesh.size": COARSE[name][1]})).json
+    assert summary["quantities"]["cost"]["mean"] == pytest.approx(COARSE[name][2], rel=0.1)
+
+
+@pytest.mark.parametrize("name", COARSE)
+def test_with_a_single_level_set_each_example_has_the_numbers_of_release_1(example, name):
+    summary = parqmc.run(as_in_release_1(example, name).replace(FEW)).summary
+    assert summary["quantities"]["cost"]["mean"] == pytest.approx(COARSE[name][2], rel=1e-6)
 
 
 @pytest.mark.ngsxfem
 @pytest.mark.parametrize("name", COARSE)
 def test_both_engines_give_the_same_sample(example, name):
-    job = example(name, {"mesh.size": COARSE[name][0]})
+    job = as_in_release_1(example, name)
     shares = np.random.default_rng(0).random(len(job.distributions))
     omega = np.array([each.quantile(share) for each, share in zip(job.distributions, shares, strict=True)])
     other = job.replace({"discretization.engine": "ngsxfem"})
@@ -71,7 +84,9 @@ def test_the_mean_area_of_merging_holes_has_its_closed_form(example):
         return 2.4 * 1.6 - (4 - math.pi) * 0.3**2 - 2 * math.pi * radius**2 + overlap
 
     exact = dblquad(area, 0.27, 0.33, 0.5, 0.9)[0] / (0.06 * 0.4)
-    job = example("merging-holes", {"mesh.size": 0.1, "sampling.tolerance": {"area": 5e-4}})
+    job = example(
+        "merging-holes", {"mesh.size": 0.1, "sampling.multilevel": True, "sampling.tolerance": {"area": 5e-4}}
+    )
     low, high = parqmc.run(job).summary["quantities"]["area"]["interval"]
     assert low < exact < high < low + 1e-3
 

@@ -98,7 +98,7 @@ def test_a_plate_that_fills_the_box_with_a_round_notch_and_varying_materials(eng
     ],
 )
 def test_curved_elements_on_the_disc(example, order, errors, kind):
-    job = example("disc", {"discretization.order": order, "mesh.kind": kind, "mesh.size": 0.125})
+    job = example("disc", ngsxfem(order) | {"mesh.kind": kind, "mesh.size": 0.125})
     assert_converges(study_convergence(job, np.empty(0), levels=2), *errors)
 
 
@@ -148,7 +148,7 @@ def test_order_3_beats_order_2_where_the_mesh_barely_resolves_the_boundary(shape
 
 @pytest.mark.ngsxfem
 def test_strongly_curved_cells_keep_their_curve(example):
-    jobs = (example("ball", {"discretization.order": order, "mesh.cells": [5, 5, 5]}) for order in (2, 3))
+    jobs = (example("ball", ngsxfem(order) | {"mesh.cells": [5, 5, 5]}) for order in (2, 3))
     second, third = (ControlModel(job).solve(np.empty(0)).errors()["control_l2"] for job in jobs)
     assert third < second / 4 < 4e-3
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from parqmc.geometry.outline import Outline
 
 from parqmc.formula.expression import OPERATIONS, Expression, external, variable
 from parqmc.formula.intervals import enclose
+from parqmc.geometry.outlines.outline import Outline
 from tests.formula.with_shapes import parse_formula
 
 ARITY = dict.fromkeys(("add", "sub", "mul", "div", "pow", "lt", "le", "eq", "ne", "min", "max", "atan2"), 2)

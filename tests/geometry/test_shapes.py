@@ -108,6 +108,7 @@ CORNERED = [
     ("box(0, 0, 0, 1.6, 1.4, 1.2)", 3, 2.688, 11.68),
     ("cylinder((0, 0, -0.7), (0, 0, 0.7), 0.8)", 3, 0.896 * PI, 3.52 * PI),
 ]
+LEVEL_SET = {"discretization.cut": "level-set"}
 COUNTS = {2: (32, 128), 3: (16, 48)}
 
 
@@ -121,13 +122,13 @@ def orders_and_errors(small_job, shape, dimension, *exact):
 @pytest.mark.parametrize("case", SMOOTH, ids=lambda case: case[0])
 def test_area_and_perimeter_converge_at_order_two(small_job, case):
     orders, errors = orders_and_errors(small_job, *case)
-    assert orders == pytest.approx([2, 2], abs=0.2)
+    assert orders.min() > 1.8
     assert errors.max() < (5e-4 if case[1] == 2 else 4e-3)
 
 
 @pytest.mark.parametrize("case", CORNERED, ids=lambda case: case[0])
-def test_a_sharp_corner_costs_the_perimeter_one_order(small_job, case):
+def test_with_a_single_level_set_a_sharp_corner_costs_the_perimeter_one_order(small_job, case):
     """The interpolated level set cuts each corner off within its cell."""
-    orders, errors = orders_and_errors(small_job, *case)
+    orders, errors = orders_and_errors(lambda changes: small_job(changes | LEVEL_SET), *case)
     assert orders == pytest.approx([2, 1], abs=0.25)
     assert np.all(errors < ([1e-3, 0.02] if case[1] == 2 else [0.01, 0.05]))

@@ -1,5 +1,6 @@
 """`parqmc report`, and the figures that it prints."""
 
+import re
 import sys
 from dataclasses import replace
 
@@ -85,7 +86,7 @@ def test_the_share_within_limits_and_on_either_side(cli, campaign, tmp_path):
     # In the limit the value is uniform on [0, 1].
     for share, exact in ((within, 0.5), (within["below"], 0.2), (within["above"], 0.3)):
         assert exact - 0.05 < share["interval"][0] <= exact <= share["interval"][1] < exact + 0.05
-    assert "of parts are between 0.2 and 0.7" in (tmp_path / "report.html").read_text()
+    assert "of parts are between 0.2 and 0.7" in re.sub("<[^>]*>", "", (tmp_path / "report.html").read_text())
     sentence = cli("report", campaign("levels"), "--within", "value=:0.7", "-o", tmp_path).stdout
     assert sentence.startswith("P(value ≤ 0.7) = 0.70")
 

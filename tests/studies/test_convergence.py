@@ -58,7 +58,8 @@ def test_the_default_levels_shrink_as_a_level_costs_more(example):
     def count(name, changes=None):
         return level_count(UniformMeshes(example(name, changes)), None, least=2, cells=1_500_000)
 
-    assert (count("disc"), count("ball"), count("disc", {"discretization.order": 3})) == (7, 3, 4)
+    assert (count("disc"), count("ball"), count("disc", {"discretization.order": 3})) == (7, 3, 5)
+    assert count("disc", {"discretization.order": 3, "discretization.engine": "ngsxfem"}) == 4
     assert count("disc", {"mesh.size": 0.003}) == 2
 
 

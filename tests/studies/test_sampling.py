@@ -17,7 +17,9 @@ SQUARE = {"parameters": {name: {"low": 0, "high": 1} for name in "ab"}}
 
 def study(rules=(), points=1024):
     jobs = rule_jobs(build_sampling_job(SQUARE, MODEL.quantities), rules, points)
-    return measure_errors({name: list(map(asdict, run(job, MODEL).history)) for name, job in jobs.items()})
+    return measure_errors(
+        {name: list(map(asdict, run(job.sampling_settings(), MODEL).history)) for name, job in jobs.items()}
+    )
 
 
 def test_each_rule_shows_its_rate():

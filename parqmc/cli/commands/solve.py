@@ -179,7 +179,7 @@ def _as_text(job: Job, figures: dict[str, Any]) -> str:
 
     counts = {"dofs": "unknowns", "newton_steps": "Newton steps", "descent_steps": "descent steps"}
     work = [
-        f"{figures[key]:,} {noun}"
+        f"{figures[key]:,} {noun.removesuffix('s') if figures[key] == 1 else noun}"
         for key, noun in (counts | {"iterations": "iterations"}).items()
         if figures[key]
     ]

@@ -20,7 +20,6 @@ from parqmc.fem.cut.dof_map import DofMap
 from parqmc.fem.cut.partition import UNCUT
 from parqmc.fem.cut.pieces import BOUNDARY
 from parqmc.fem.system import Bound, CutSystem, PointValues, Region
-from parqmc.linalg.components import floating_unknown
 from parqmc.linalg.sparse import Clipped, Index
 
 if TYPE_CHECKING:
@@ -130,9 +129,9 @@ class CompiledSystem(CutSystem):
             totals = np.bincount(np.append(np.arange(len(totals)), indices), np.append(totals, fluxes))
         return totals
 
-    def floating_point(self) -> np.ndarray | None:
-        unknown = floating_unknown(self.pencil, len(self.dof_map.vertices))
-        return None if unknown < 0 else self.mesh.points[:, self.dof_map.vertices[unknown]]
+    @property
+    def vertices(self) -> np.ndarray:
+        return self.dof_map.vertices
 
     def _chunks(
         self, region: Region, keys: Sequence[str] = (), for_errors: bool = False

@@ -22,6 +22,10 @@ class NgsxfemSystem(CutSystem):
     def phi(self) -> np.ndarray:
         return self.domain.phi
 
+    @property
+    def vertices(self) -> np.ndarray:
+        return self.domain.nodes[self.domain.nodes < self.mesh.points.shape[1]]
+
     def quadrature(
         self, region: Region, coefficients: np.ndarray, gradients: bool = False, keys: Sequence[str] = ()
     ) -> Iterator[PointValues]:

@@ -158,4 +158,4 @@ def test_a_terminal_gets_a_bar_even_through_mpirun(mpirun, job, tmp_path):
             while chunk := terminal.read(4096):
                 shown += chunk
     assert b"[--------------------] 0 of 128 samples\r\x1b[K[" in shown
-    assert b"my disc: converged." in shown
+    assert b"Saved in my disc-results" in shown

@@ -123,7 +123,7 @@ def test_a_curved_campaign_finds_the_exact_mean_with_the_same_bits_on_one_and_tw
     ("changes", "absent", "cure"),
     [
         (ngsxfem(1), "xfem", 'discretization.engine = "compiled"'),
-        ({"discretization.order": 2}, "ngsolve", "discretization.order = 1"),
+        (ngsxfem(2), "ngsolve", 'discretization.engine = "compiled"'),
         ({"mesh": {"kind": "netgen", "size": 0.3}}, "netgen", 'mesh.kind = "grid"'),
     ],
 )

@@ -34,7 +34,7 @@ def add_thin_penalty(
     count, size = len(at.cells), len(space.functions)
     for side in range(sides):
         for piece in range(count):
-            cell = at.tags[OTHER_CELL, piece] + 0 if side else np.int64(at.cells[piece])
+            cell = at.tags[OTHER_CELL, piece] + 0 if side else at.cells[piece] + 0
             element = at.tags[OTHER_ELEMENT if side else ELEMENT, piece]
             width = background.sizes[geometry_of(background, cell)]
             if element == UNCUT or space.thickness[element] > _THIN * width:
