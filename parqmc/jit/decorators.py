@@ -23,9 +23,6 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-reduction_kernel = kernel
-
-
 def inline_kernel(function: Function) -> Function:
     """Compile a small function that is only called by kernels, and merge it into them."""
     return _compile(function, forceinline=True, no_cpython_wrapper=True)

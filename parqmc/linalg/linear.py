@@ -38,11 +38,11 @@ class LinearSolver:
         self._pencil, self._shift, self._tolerance = pencil, float(shift), settings.tolerance
         self._size, self._multilevel = len(pencil.starts) - 1, settings.multilevel
         self._turn_phases = settings.turn_phases
-        self._levels = build_levels(
+        self._levels, stars = build_levels(
             shifted_rows(pencil, self._shift, settings.multilevel), hierarchy, settings
         )
         self._cycle = join(
-            self._levels, smooth=settings.multilevel or settings.preconditioner == "gauss-seidel"
+            self._levels, stars, smooth=settings.multilevel or settings.preconditioner == "gauss-seidel"
         )
         self._limit = settings.max_iterations or (1000 if settings.multilevel else 1000 + 2 * self._size)
 

@@ -20,6 +20,15 @@ class Pencil(NamedTuple):
     M: np.ndarray
 
 
+class HigherUnknowns(NamedTuple):
+    """The unknowns of order 2 in 3D. Those of the vertices come first, and then one for each edge."""
+
+    edge_ends: np.ndarray
+    """[edge, 2]: the unknowns of its vertices."""
+    thin_dofs: np.ndarray
+    """Whether each unknown lies in a cell that holds a thin layer (bool)."""
+
+
 class Hierarchy(NamedTuple):
     """How the unknowns of one sample sit in the nested background spaces."""
 
@@ -34,6 +43,7 @@ class Hierarchy(NamedTuple):
     """An unknown at one end of the domain's longest extent. Numbered from there, the band is narrowest."""
     materials: np.ndarray | None = None
     """Each unknown's material (int64), if there are several or a node has several unknowns."""
+    higher: HigherUnknowns | None = None
 
 
 class Clipped(NamedTuple):

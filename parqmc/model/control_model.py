@@ -203,7 +203,8 @@ def _solver_settings(job: Job) -> SolverSettings:
     chosen = job.discretization
     proven = chosen.nitsche >= 10 and chosen.nitsche * chosen.ghost_penalty >= 1  # the paper's, or more
     settings = SolverSettings(**dict(job.solver), turn_phases=chosen.order == 1, proven_penalties=proven)
-    if settings.interface_correction == "auto" and chosen.order > 1:
+    has_stars = job.dimension == 3 and chosen.chosen_engine == "compiled"
+    if settings.interface_correction == "auto" and chosen.order > 1 and not has_stars:
         return replace(settings, interface_correction="exact")  # sweeps make no headway on their cut cells
     return settings
 

@@ -8,6 +8,7 @@ import numpy as np
 from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import both, load, store, to_complex, to_pair
 from parqmc.linalg.ldlt import Block, get_entry, put_entry, solve_in_place
+from parqmc.linalg.multigrid.stars import Stars, relax_stars
 from parqmc.linalg.rows import Rows, backward, correct, forward_from_zero, row_residual
 from parqmc.linalg.tiles import AREA, TILE, empty_tiles
 
@@ -32,12 +33,14 @@ class Cycle(NamedTuple):
     """Scratch for exact solves."""
     smooth: bool
     """False leaves only the scaling by `A.inverse`."""
+    stars: Stars
+    """Of the finest level."""
     phases: np.ndarray = np.empty(0, complex)
     """Like `vectors[0]`: factors on both sides of each level from `first_turned` down; see `phases.py`."""
     first_turned: int = 99
 
 
-def join(levels: Sequence[MultigridLevel], smooth: bool = True) -> Cycle:
+def join(levels: Sequence[MultigridLevel], stars: Stars, smooth: bool) -> Cycle:
     finest = coarser = levels[0]
     bounds = np.zeros((len(levels), 9), np.int64)
     size, block_size = len(finest.A.starts), len(finest.block.rows)
@@ -51,7 +54,7 @@ def join(levels: Sequence[MultigridLevel], smooth: bool = True) -> Cycle:
         coarser = MultigridLevel(Rows(*joined[:5]), block, np.concatenate(parents))
         size, block_size = size + len(coarser.A.starts), max(block_size, len(block.rows))
     vectors, parts = np.zeros((3, size), complex), np.empty(2 * (block_size + TILE))
-    return Cycle(finest, coarser, bounds, vectors, parts, smooth)
+    return Cycle(finest, coarser, bounds, vectors, parts, smooth, stars)
 
 
 @inline_kernel
@@ -98,6 +101,10 @@ def apply_cycle(cycle: Cycle) -> None:
             break
         forward_from_zero(level.A, b[here:], x[here:], residual[here:])
         _correct_cut_dofs_before(level, x[here:], residual[here:], cycle.parts)
+        if depth == 0 and len(cycle.stars.rows):
+            relax_stars(level.A, cycle.stars, False, b, x)
+            for row in range(len(cycle.stars.starts) - 1):  # only the vertices' residuals are restricted
+                store(residual, row, row_residual(level.A, row, b, x))
         if depth < coarsest:
             _restrict(
                 level.parents, residual[here:], b[_offset(cycle, depth + 1) : _offset(cycle, depth + 2)]
@@ -105,6 +112,8 @@ def apply_cycle(cycle: Cycle) -> None:
     for depth in range(coarsest, -1, -1):
         level, here = _level(cycle, depth), _offset(cycle, depth)
         _prolong(level.parents, x[_offset(cycle, depth + 1) :], x[here:])
+        if depth == 0:
+            relax_stars(level.A, cycle.stars, True, b, x)
         _correct_cut_dofs_after(level, b[here:], x[here:], cycle.parts)
         backward(level.A, b[here:], x[here:])
         _turn(cycle, depth, x)

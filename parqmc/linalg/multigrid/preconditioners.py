@@ -9,6 +9,7 @@ from parqmc.linalg.failures import NotConverged
 from parqmc.linalg.ldlt import Block, factorise, unfactorised
 from parqmc.linalg.multigrid.coarsening import coarsen, galerkin
 from parqmc.linalg.multigrid.cycle import MultigridLevel
+from parqmc.linalg.multigrid.stars import NO_STARS, Stars, build_stars
 from parqmc.linalg.rows import Rows
 from parqmc.linalg.settings import InterfaceCorrection, SolverSettings
 from parqmc.linalg.sparse import Hierarchy, Index
@@ -26,18 +27,26 @@ _CUT_BLOCK_BUDGET = 0.1
 _LARGEST_COARSEST = 4000
 
 
-def build_levels(A: Rows, hierarchy: Hierarchy, settings: SolverSettings) -> list[MultigridLevel]:
-    kind, correction = settings.preconditioner, settings.interface_correction
+def build_levels(
+    A: Rows, hierarchy: Hierarchy, settings: SolverSettings
+) -> tuple[list[MultigridLevel], Stars]:
+    """The levels from the finest down, and the finest one's stars."""
+    kind, correction, stars = settings.preconditioner, settings.interface_correction, NO_STARS
     if not settings.multilevel:
         if kind == "none":
             A = A._replace(inverse=np.ones_like(A.inverse))
-        return [MultigridLevel(A, unfactorised(_NOTHING), _NOTHING)]
+        return [MultigridLevel(A, unfactorised(_NOTHING), _NOTHING)], stars
     levels: list[MultigridLevel] = []
     while (coarsest := _coarsest_block(A, hierarchy, len(levels), settings)) is None:
-        transfer, block = coarsen(hierarchy, A), _cut_block(A, hierarchy.cut_dofs, correction)
+        transfer = coarsen(hierarchy, A)
+        if hierarchy.higher and correction == "auto":
+            stars = build_stars(A, hierarchy.higher.edge_ends, hierarchy.cut_dofs)
+            block = _cut_block(A, hierarchy.higher.thin_dofs, "exact")
+        else:
+            block = _cut_block(A, hierarchy.cut_dofs, correction)
         levels.append(MultigridLevel(A, block, transfer.parents.ravel()))
         A, hierarchy = galerkin(A, transfer), transfer.coarse
-    return [*levels, MultigridLevel(A, coarsest, _NOTHING)]
+    return [*levels, MultigridLevel(A, coarsest, _NOTHING)], stars
 
 
 def _coarsest_block(A: Rows, hierarchy: Hierarchy, depth: int, settings: SolverSettings) -> Block | None:
@@ -53,7 +62,7 @@ def _coarsest_block(A: Rows, hierarchy: Hierarchy, depth: int, settings: SolverS
 
 
 def _cut_block(A: Rows, cut_dofs: np.ndarray, correction: InterfaceCorrection) -> Block:
-    if correction == "off":
+    if correction == "off" or not cut_dofs.any():
         return unfactorised(_NOTHING)
     budget = np.inf if correction == "exact" else _CUT_BLOCK_BUDGET * len(A.values)
     # Coarse functions may coincide on a thin piece of the part. Sweeps bear that, and factors do not.

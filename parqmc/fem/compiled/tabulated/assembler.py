@@ -12,7 +12,7 @@ from parqmc.fem.compiled.tabulated import forms, ghost
 from parqmc.fem.compiled.tabulated.curving import CurvedGeometry
 from parqmc.fem.compiled.tabulated.numbering import Numbering, function_count, number_higher_unknowns
 from parqmc.fem.compiled.tabulated.projection import Projector
-from parqmc.fem.compiled.tabulated.thin import add_thin_penalty
+from parqmc.fem.compiled.tabulated.thin import add_thin_penalty, thin_vertices
 from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap
@@ -21,7 +21,7 @@ from parqmc.fem.formulas import Formulas
 from parqmc.fem.system import Safeguards
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.linalg.blocks import Blocks, empty_blocks, empty_pencil, with_blocks
-from parqmc.linalg.sparse import Hierarchy, Index
+from parqmc.linalg.sparse import Hierarchy, HigherUnknowns, Index
 
 
 class TabulatedAssembler:
@@ -86,7 +86,7 @@ class TabulatedAssembler:
             pencil,
             loads,
             target_squared,
-            self._hierarchy(hierarchy, numbering),
+            self._hierarchy(hierarchy, numbering, cut_mesh),
             space,
             geometry,
             numbering.owners[len(dof_map.vertices) :],
@@ -126,10 +126,20 @@ class TabulatedAssembler:
         blocks = pieces + 8 * facets + 2 * counts[CONTACTS] + 64
         return empty_blocks(blocks, size * blocks, 2 * size * size * blocks)
 
-    def _hierarchy(self, linear: Hierarchy, numbering: Numbering) -> Hierarchy:
+    def _hierarchy(self, linear: Hierarchy, numbering: Numbering, cut_mesh: CutMesh) -> Hierarchy:
         nodes = np.full(len(numbering.cut_dofs), len(self._to_vertices) - 1, np.int32)
         nodes[: len(linear.nodes)] = linear.nodes
         materials = None if linear.materials is None else numbering.materials
+        higher = None
+        if cut_mesh.dimension == 3:
+            ends = numbering.ends[len(linear.nodes) :]
+            thin = thin_vertices(cut_mesh, numbering.space.thickness)[linear.nodes]
+            higher = HigherUnknowns(ends, np.concatenate([thin, thin[ends[:, 0]] & thin[ends[:, 1]]]))
         return Hierarchy(
-            nodes, numbering.cut_dofs, (self._to_vertices, *linear.parents), linear.ordering_start, materials
+            nodes,
+            numbering.cut_dofs,
+            (self._to_vertices, *linear.parents),
+            linear.ordering_start,
+            materials,
+            higher,
         )

@@ -23,6 +23,8 @@ class Numbering(NamedTuple):
     cut_dofs: np.ndarray
     materials: np.ndarray
     """As in `DofMap`, whose unknowns come first."""
+    ends: np.ndarray
+    """[unknown of an edge]: those of its vertices. Undefined for the others."""
 
 
 def function_count(dimension: int, order: int) -> int:
@@ -38,14 +40,18 @@ def number_higher_unknowns(
     space = Space(tuple(range(functions)), dof_map.numbers, element_dofs, cell_dofs, dof_map.thickness)
     room = first + functions * (len(cut_mesh.inside) + len(cut_mesh.leaves))
     numbering = Numbering(
-        space, np.empty((room, 2), np.int32), np.empty(room, bool), np.empty(room, np.int64)
+        space,
+        np.empty((room, 2), np.int32),
+        np.empty(room, bool),
+        np.empty(room, np.int64),
+        np.empty((room, 2), Index),
     )
     numbering.cut_dofs[:first], numbering.materials[:first] = dof_map.cut_dofs, dof_map.materials
     edges = np.zeros(first, Index), np.empty((room, 2), Index)
     dofs = _number(
         cut_mesh.background, cut_mesh.inside, cut_mesh.leaves, dof_map.element_dofs, edges, numbering
     )
-    return Numbering(space, numbering.owners[:dofs], numbering.cut_dofs[:dofs], numbering.materials[:dofs])
+    return Numbering(space, *(column[:dofs] for column in numbering[1:]))
 
 
 @kernel
@@ -59,7 +65,7 @@ def _number(
 ) -> int:
     """Each vertex's unknown heads a list of its edges to higher ones: [edge's unknown] = its other end,
     the next."""
-    (heads, lists), (space, owners, cut_dofs, materials) = edges, numbering
+    (heads, lists), (space, owners, cut_dofs, materials, ends) = edges, numbering
     corners, count = len(background.axes) + 1, len(heads)
     edge_count = corners * (corners - 1) // 2
     cubic = len(space.functions) > corners + edge_count
@@ -85,6 +91,7 @@ def _number(
                         owners[edge + k, 0], owners[edge + k, 1] = cell, function + k * edge_count
                         cut_dofs[edge + k] = cut_dofs[dofs[a]] and cut_dofs[dofs[b]]
                         materials[edge + k] = materials[dofs[a]]
+                        ends[edge + k, 0], ends[edge + k, 1] = dofs[a], dofs[b]
                 for k in range(1 + cubic):
                     dofs[function + k * edge_count] = edge + k
                 function += 1

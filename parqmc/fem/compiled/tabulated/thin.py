@@ -11,13 +11,24 @@ from parqmc.fem.compiled.quadrature import Quadrature
 from parqmc.fem.compiled.space import Space, barycentric, basis_slopes, dof_of, local_row, rates_along
 from parqmc.fem.compiled.tabulated.forms import add_outer, local_square, write_block
 from parqmc.fem.cut.background import Background, geometry_of
-from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_CELL, OTHER_ELEMENT
+from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_CELL, OTHER_ELEMENT, CutMesh
 from parqmc.fem.cut.partition import UNCUT
 from parqmc.jit.decorators import kernel
 from parqmc.linalg.blocks import Blocks, open_block
 
 _THIN = 0.3  # of a cell
 _SHARE = 1e-10  # of Nitsche's penalty
+
+
+def thin_vertices(cut_mesh: CutMesh, thickness: np.ndarray) -> np.ndarray:
+    """Whether each vertex is one of a cell that holds a thin layer. `thickness` is by element."""
+    background, leaves = cut_mesh.background, cut_mesh.leaves
+    elements = np.flatnonzero(leaves["element"] == np.arange(len(leaves)))
+    cells = leaves["cell"][elements]
+    thin = thickness[elements] <= _THIN * background.sizes[cells % len(background.sizes)]
+    vertices = np.zeros(background.points.shape[1], bool)
+    vertices[background.cells[cells[thin]]] = True
+    return vertices
 
 
 @kernel
