@@ -1,6 +1,7 @@
 """Where a shape may lie, and how thick it is, by subdividing boxes under interval arithmetic."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ _MOST_ROUNDS = 80
 _MOST_BOXES = {2: 12_000, 3: 40_000}
 # The box need be no tighter than this share of its sides.
 _SLACK = 0.03
+_FLUSH_ROUNDS = 6
+_LEAST_FLUSH_SHARE = 0.15  # of a side
 
 
 class Coverage(NamedTuple):
@@ -59,6 +62,33 @@ def bounding_box(level_set: Expression, dimension: int, ranges: Ranges) -> NDArr
                 return None
         boxes = _halved(boxes)
     return None
+
+
+def flush_with_flat_sides(
+    level_set: Expression, box: NDArray[np.float64], ranges: Ranges
+) -> NDArray[np.float64]:
+    """The box, with each side moved onto the shape if that ends there in a flat face that never moves.
+
+    Cells then lie whole along such a face, which halves the cost of a plate or a block.
+    """
+    bounds, flush, dimension = _Bounds(level_set, ranges), box.copy(), len(box)
+    points = box[:, :1] + np.ptp(box, axis=1)[:, None] * np.random.default_rng(0).random((dimension, 64))
+    for axis, end in itertools.product(range(dimension), (0, 1)):
+        side, inwards = box[axis, end], box[axis, 1 - end] - box[axis, end]
+        # Narrow down the thickest slab along this side that no shape enters.
+        clear, entered = side, side + inwards
+        for _ in range(_FLUSH_ROUNDS):
+            places, slabs = np.linspace(clear, entered, 257), box.T[..., None].repeat(257, axis=2)
+            slabs[1 - end, axis] = places
+            if not (count := int(np.argmin(np.broadcast_to(bounds(slabs).low, 257) >= 0))):
+                break
+            clear, entered = places[count - 1 : count + 1]
+        else:
+            beside = points.copy()
+            beside[axis] = clear + 1e-9 * inwards
+            if np.mean(bounds(np.array([beside, beside])).high < 0) > _LEAST_FLUSH_SHARE:
+                flush[axis, end] = round(clear, 12 - math.floor(math.log10(np.abs(box[axis]).max()))) + 0.0
+    return flush
 
 
 def coverage(

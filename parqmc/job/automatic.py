@@ -42,9 +42,14 @@ def field_ranges(fields: Mapping[str, RandomFieldSection]) -> dict[str, tuple[fl
     return ranges
 
 
-def find_box(parse_shape: Callable[[int], Expression], ranges: Mapping[str, tuple[float, float]]) -> Box:
-    """A box around every shape. `parse_shape` takes a dimension: the job is 3D if the shape needs that."""
-    from parqmc.geometry.extent import bounding_box
+def find_box(
+    parse_shape: Callable[[int], Expression], ranges: Mapping[str, tuple[float, float]], flush: bool
+) -> Box:
+    """A box around every shape. `parse_shape` takes a dimension: the job is 3D if the shape needs that.
+
+    With `flush`, it has no margin at the shape's fixed flat sides.
+    """
+    from parqmc.geometry.extent import bounding_box, flush_with_flat_sides
 
     try:
         dimension, shape = 2, parse_shape(2)
@@ -62,7 +67,10 @@ def find_box(parse_shape: Callable[[int], Expression], ranges: Mapping[str, tupl
             "is missing, and no box could be found: geometry.level_set is negative far from the origin, or "
             f"nowhere. It must be negative inside the part. {_NO_BOX}",
         )
-    return tuple(map(_rounded_outwards, box))
+    box = np.array([*map(_rounded_outwards, box)])
+    if flush:
+        box = flush_with_flat_sides(shape, box, ranges)
+    return tuple((low, high) for low, high in box.tolist())
 
 
 def choose_order(dimension: int, formulas: Iterable[Expression]) -> int:

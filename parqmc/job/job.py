@@ -300,7 +300,7 @@ class Job(SamplingJob):
             with blaming("geometry.level_set"):
                 return scope.parse(self.geometry.level_set)
 
-        return automatic.find_box(parse_shape, ranges)
+        return automatic.find_box(parse_shape, ranges, flush=self.discretization.faces)
 
     def _formulas(self) -> Iterator[WrittenFormula]:
         """Every formula but the definitions."""

@@ -35,6 +35,23 @@ def test_the_box_holds_every_shape_and_little_more(shape, extent):
     assert 0 < margins.min() <= margins.max() < 0.06
 
 
+@pytest.mark.parametrize(
+    ("shape", "flush", "size"),
+    [
+        ("difference(rectangle(1, 0.5, 2, 1), circle(0.5 + a, 0.5, 0.2))", [0, 2, 0, 1], 2 - 0.04 * np.pi),
+        ("rectangle(0.1, 0, 0.7, 1 + a, 0.2)", [-0.25, 0.45, None, None], 1.05 - 0.04 * (4 - np.pi)),
+        ("cylinder((0, 0, 1e3), (0, 0, 1000.3), 0.9 + a/5)", [None] * 4 + [1000, 1000.3], 0.3 * np.pi),
+        ("box(0, 0, 0, 2, 2, 1, 0.25)", [-1, 1, -1, 1, -0.5, 0.5], 3 + 0.21875 * np.pi + np.pi / 48),
+    ],
+)
+def test_the_box_is_flush_with_flat_sides_that_do_not_move(shape, flush, size):
+    job = job_of(shape, quantities={"size": {"integral": 1}})
+    assert [
+        None if end is None else at for at, end in zip(np.ravel(job.geometry.box), flush, strict=True)
+    ] == flush
+    assert parqmc.solve(job).quantities["size"] == pytest.approx(size, rel=1e-3)
+
+
 def test_the_box_holds_a_shape_that_turns_all_round():
     box = np.array(job_of("rotate(rectangle(0, 0, 2, 0.1), 6.2*a)").geometry.box)
     assert 1.002 < np.abs(box).min() <= np.abs(box).max() < 2

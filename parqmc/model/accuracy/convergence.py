@@ -21,7 +21,7 @@ _GRADED_ORDERS = {(2, 1): 1.6, (3, 1): 1.6, (2, 2): 3.0, (2, 3): 3.0, (3, 2): 2.
 """By dimension and element order. Graded levels are no halvings, and their error falls somewhat faster."""
 _EXTREME_PRECISION = 1e-6
 """Of the search for a maximum inside its cell, above order 1."""
-_HIGH_ORDER_POINTS = {2: (8, 2, 1), 3: (4, 2, 1)}
+_HIGH_ORDER_POINTS = {2: (8, 2, 1), 3: (4, 1, 1)}
 """By dimension. These samples are dear, and their changes from level to level scatter little."""
 _SLOWEST_ORDER = 0.3
 _NOISE_TRIALS = 3
