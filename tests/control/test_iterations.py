@@ -27,6 +27,19 @@ def test_on_four_levels_and_for_alpha_down_to_1e_8(example, name, correction):
             assert np.linalg.norm(residual) <= 1e-8 * np.linalg.norm(rhs)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{"materials.insert": {"inside": "circle(0.1, 0, 0.5)", "diffusion": 10.0**k}} for k in (-6, -2, 2, 6)]
+    + [{"boundaries.rim": {"transfer": 10.0**k, "ambient": 0.2}} for k in (-6, 0, 3, 12)],
+    ids=str,
+)
+def test_on_four_levels_for_any_contrast_and_transfer_coefficient(changes):
+    model = model_of(2, {"problem.target": "1 + x", "problem.source": 1, "mesh.cells": [33, 31]}, changes)
+    for level in range(4):
+        solution = model.optimality_system(np.empty(0), level).optimise(refine=False)
+        assert solution.iterations < 25 and not solution.retried, level
+
+
 @pytest.mark.parametrize("correction", ["auto", "exact"])
 @pytest.mark.parametrize("shape", ["round", "square"])
 @pytest.mark.parametrize(("dimension", "cells"), [(2, 48), (2, 96), (3, 12)])

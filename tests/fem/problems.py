@@ -10,6 +10,10 @@ from parqmc.model.control_model import ControlModel
 COMPILED = {"discretization.engine": "compiled"}
 
 
+def compiled(order):
+    return COMPILED | {"discretization.order": order}
+
+
 def ngsxfem(order=1):
     return {"discretization.engine": "ngsxfem", "discretization.order": order}
 
@@ -19,7 +23,8 @@ def on_ngsxfem(order):
 
 
 LINEAR_ENGINES = [pytest.param(COMPILED, id="compiled"), on_ngsxfem(1)]
-ENGINES = [*LINEAR_ENGINES, on_ngsxfem(2), on_ngsxfem(3)]
+CURVED_ENGINES = [pytest.param(compiled(order), id=f"compiled-{order}") for order in (2, 3)]
+ENGINES = [*LINEAR_ENGINES, *CURVED_ENGINES, on_ngsxfem(2), on_ngsxfem(3)]
 
 
 def model_of(dimension, *changes):

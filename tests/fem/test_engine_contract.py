@@ -13,6 +13,7 @@ from tests.fem.manufactured import manufactured, neumann_part
 from tests.fem.problems import (
     ENGINES,
     assert_same_system,
+    compiled,
     integral,
     measure,
     model_of,
@@ -30,7 +31,9 @@ def engine(request):
 
 
 @pytest.fixture(scope="module", params=[2, 3], ids=["2D", "3D"])
-def dimension(request):
+def dimension(request, engine):
+    if request.param == 3 and engine == compiled(3):
+        pytest.skip("the compiled engine has no order 3 in 3D")
     return request.param
 
 

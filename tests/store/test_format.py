@@ -1,4 +1,4 @@
-"""The stored format is a promise. Never regenerate format-1/: add a folder for a later format instead."""
+"""The stored format is a promise. Never regenerate a format-N/: add a folder for a later one."""
 
 import hashlib
 import json
@@ -17,6 +17,7 @@ from parqmc.store.reader import open_results
 from tests.campaign.toys import MULTILEVEL, Toy, fail_in_corner, files_of, run_toy
 
 STORED = Path(__file__).with_name("format-1")
+FORMAT_2 = Path(__file__).with_name("format-2")
 
 
 @pytest.fixture
@@ -86,6 +87,21 @@ def test_format_1_keeps_its_discretization_on_ranks_from_python_and_once_saved_a
         parqmc.load_job(tmp_path / "job.toml", ["sampling.points=16"]), tmp_path / "campaign"
     )
     assert (results.summary["computed_this_run"], results.job.discretization.faces) == (16, False)
+
+
+def test_a_killed_campaign_of_format_2_carries_on_with_its_own_mesh_and_faces(cli, tmp_path):
+    shutil.copytree(FORMAT_2, tmp_path, dirs_exist_ok=True)
+    stored = open_results(tmp_path / "campaign")
+    assert (stored.summary["format_version"], stored.summary["samples"]) == (2, 8)
+    assert stored.job.discretization.cut == "faces"
+    resumed = cli("run", "job.toml", "-o", "campaign", "--set", "sampling.points=8", "--json").json
+    assert (resumed["samples"], resumed["computed_this_run"]) == (16, 8)
+    assert resumed["mesh"] == stored.summary["mesh"]
+    # Old and new samples lie on one smooth curve. The next finer mesh would be off it by 0.016.
+    level = open_results(tmp_path / "campaign").levels[0]
+    np.testing.assert_array_equal(level.values[:8], stored.levels[0].values)
+    radius, cost = level.omega[:, 0], level.values[:, 3]
+    assert np.abs(np.polyval(np.polyfit(radius[:8], cost[:8], 2), radius) - cost).max() < 3e-4
 
 
 def test_samples_of_two_discretizations_never_meet(cli, tmp_path):
