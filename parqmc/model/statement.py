@@ -28,6 +28,7 @@ SHARED_PLACE, SHARED_DIFFUSION = "the place of both control and target", "the di
 CROSSED_BOUNDS = "problem.control_bounds (low above high)"
 UNCLAIMED, UNCLAIMED_NEUMANN = "the unclaimed boundary", "problem.neumann_where (its place)"
 OVERLAP = "the overlap of actuators"
+EXACT_STATE = "exact.state"
 
 Formulas = dict[str, Expression]
 _ONE, _ZERO = number(1), number(0)
@@ -181,6 +182,8 @@ class _Integrands:
         self._add_actuator_products()
         self._add_target(diffusion)
         self._add_quantities()
+        if EXACT_STATE in job.expressions:  # so that its kink at an interface is where the state's is
+            self.on_part[EXACT_STATE] = job.expression(EXACT_STATE)
 
     def _table(self, boundary: object) -> Formulas:
         return self.on_boundary if boundary else self.on_part

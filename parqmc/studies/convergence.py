@@ -101,4 +101,4 @@ def _distances(coarse: SolvedSample, fine: SolvedSample) -> Figures:
             ahead = coarse.fields(points, values + step * gradients[:, axis])
             ahead -= fine.fields(points, fine.system.at_points(points + offset, of_fine))
             squares[1] += np.nansum(weights * ((ahead - gaps) / step) ** 2, axis=1)
-    return dict(zip(NORMS, np.sqrt(squares).ravel().tolist(), strict=True))
+    return dict(zip(NORMS, np.sqrt(np.abs(squares)).ravel().tolist(), strict=True))

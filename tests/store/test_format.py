@@ -93,7 +93,7 @@ def test_a_killed_campaign_of_format_2_carries_on_with_its_own_mesh_and_faces(cl
     shutil.copytree(FORMAT_2, tmp_path, dirs_exist_ok=True)
     stored = open_results(tmp_path / "campaign")
     assert (stored.summary["format_version"], stored.summary["samples"]) == (2, 8)
-    assert stored.job.discretization.cut == "faces"
+    assert stored.job.discretization.faces
     resumed = cli("run", "job.toml", "-o", "campaign", "--set", "sampling.points=8", "--json").json
     assert (resumed["samples"], resumed["computed_this_run"]) == (16, 8)
     assert resumed["mesh"] == stored.summary["mesh"]

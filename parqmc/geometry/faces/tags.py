@@ -7,7 +7,7 @@ branch all over the sub-cell, although the true face may bulge a little into it.
 import sys
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from parqmc.formula.expression import Expression, apply, rebuilt, variable, walk
 from parqmc.formula.names import AXES
@@ -35,6 +35,8 @@ class Faces:
     """By key, with the variables of `inner_tag` and `outer_tag`."""
     rough: tuple[Expression, ...] = ()
     """The faces that may have kinks or jumps of their own."""
+    surfaces: Mapping[Expression, Expression] = field(default_factory=dict)
+    """The tags for each "surface" in the formulas, which no single point can judge."""
 
     @property
     def is_level_set(self) -> bool:
@@ -43,6 +45,11 @@ class Faces:
 
     def with_formulas(self, formulas: Mapping[str, Expression]) -> "Faces":
         return replace(self, formulas={**self.formulas, **formulas})
+
+    def pointwise(self, formula: Expression) -> Expression:
+        """One of the formulas that were given, with its conditions left to be judged at each point."""
+        nodes = walk([formula], self.surfaces)
+        return _replaced(nodes, self.surfaces, self.surfaces.__getitem__)
 
 
 def inner_tag(condition: int) -> str:
@@ -86,15 +93,17 @@ def find_faces(
         formulas |= {key: tagger.on_boundary(each, tie_holds) for key, each in (on_boundary or {}).items()}
         tree, conditions = tagger.finder.tree.pruned(tagger.conditions)
     if len(conditions) == 1 and conditions[0] > TRUE and len(tree.nodes) == 2:
-        return single_face(-tree.faces[0] if conditions[0] % 2 else tree.faces[0], formulas)
+        only = single_face(-tree.faces[0] if conditions[0] % 2 else tree.faces[0], formulas)
+        return replace(only, surfaces=tagger.surfaces)
     rough = tuple(face for face in tree.faces if tagger.finder.has_kink(face))
-    return Faces(tree, tuple(conditions), count, frozenset(jumps), formulas, rough)
+    return Faces(tree, tuple(conditions), count, frozenset(jumps), formulas, rough, tagger.surfaces)
 
 
 class _Tagger:
     def __init__(self, finder: FaceFinder, level_set: Expression, parameters: Sequence[str]) -> None:
         self.finder = finder
         self.conditions = [finder.below(level_set)]
+        self.surfaces: dict[Expression, Expression] = {}
         self._places = {self.conditions[0]: 0}
         self._geometric = frozenset({*AXES, *parameters})
 
@@ -134,7 +143,7 @@ class _Tagger:
                 return tag(finder.above(node.args[0])) - tag(finder.below(node.args[0]))
             return tag(finder.truth(node))
 
-        return self._replaced(nodes, jumps, tagged)
+        return _replaced(nodes, jumps, tagged)
 
     def on_boundary(self, formula: Expression, tie_holds: Callable[[Expression], bool]) -> Expression:
         """A strict comparison holds if it does on both sides of the boundary, and the other kind if on
@@ -148,14 +157,15 @@ class _Tagger:
             if node.op == "beside":
                 return self.on_part(node.args[0])
             if node.op == "surface":
-                return sides("ne", finder.below(node.args[0]))
+                self.surfaces[node] = sides("ne", finder.below(node.args[0]))
+                return self.surfaces[node]
             if node.op == "sign":
                 return sides("min", finder.above(node.args[0])) - sides("min", finder.below(node.args[0]))
             return sides("max" if tie_holds(node) else "min", finder.truth(node))
 
         jumps = {node for node in walk([formula]) if self._is_jump(node, node.op in ("lt", "le", "surface"))}
         jumps |= {node for node in walk([formula]) if node.op == "beside"}
-        return self._replaced(self._down_to(formula, jumps), jumps, tagged)
+        return _replaced(self._down_to(formula, jumps), jumps, tagged)
 
     def _is_jump(self, node: Expression, is_condition: bool) -> bool:
         return (is_condition or node.op == "sign") and varies(node) and node.variables <= self._geometric
@@ -163,18 +173,6 @@ class _Tagger:
     @staticmethod
     def _down_to(formula: Expression, jumps: set[Expression]) -> list[Expression]:
         return walk([formula], jumps | {node for node in walk([formula]) if node.op == "smooth"})
-
-    @staticmethod
-    def _replaced(
-        nodes: list[Expression], jumps: set[Expression], tagged: Callable[[Expression], Expression]
-    ) -> Expression:
-        new: dict[Expression, Expression] = {}
-        for node in nodes:
-            if node in jumps:
-                new[node] = tagged(node)
-            else:
-                new[node] = node if node.op == "smooth" else rebuilt(node, [new[each] for each in node.args])
-        return new[nodes[-1]]
 
     def _tag(self, literal: int, name: Callable[[int], str]) -> Expression:
         if literal in (FALSE, TRUE):
@@ -185,6 +183,20 @@ class _Tagger:
             self._places[literal] = len(self.conditions)
             self.conditions.append(literal)
         return variable(name(self._places[literal]))
+
+
+def _replaced(
+    nodes: list[Expression], jumps: Container[Expression], tagged: Callable[[Expression], Expression]
+) -> Expression:
+    new: dict[Expression, Expression] = {}
+    for node in nodes:
+        if node in jumps:
+            new[node] = tagged(node)
+        elif node.op == "smooth":
+            new[node] = node
+        else:
+            new[node] = rebuilt(node, [new[each] for each in node.args])
+    return new[nodes[-1]]
 
 
 @contextmanager

@@ -98,6 +98,9 @@ class Quantities:
         if misfit_squared < _CANCELLED * observed:
             misfit_squared = self._integrate_misfit(solution)
         values = solution.space.figures(solution.control)
+        # Curved faces have some negative weights, so a square that all but vanishes may come out below zero.
+        misfit_squared, state_squared = max(misfit_squared, 0.0), max(state_squared, 0.0)
+        values["control_squared"] = max(values["control_squared"], 0.0)
         return values | {
             "misfit_norm": math.sqrt(misfit_squared),
             "state_norm": math.sqrt(state_squared),

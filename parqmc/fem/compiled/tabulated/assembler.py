@@ -13,6 +13,7 @@ from parqmc.fem.compiled.tabulated.curving import CurvedGeometry
 from parqmc.fem.compiled.tabulated.numbering import Numbering, function_count, number_higher_unknowns
 from parqmc.fem.compiled.tabulated.projection import Projector
 from parqmc.fem.compiled.tabulated.thin import add_thin_penalty, thin_vertices
+from parqmc.fem.compiled.tabulated.walls import add_walls
 from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap
@@ -77,6 +78,8 @@ class TabulatedAssembler:
             add_interfaces(
                 background, space, at, conditions.on_interface(at, truths, omega), penalties.nitsche, blocks
             )
+        if geometry.walls:
+            add_walls(cut_mesh, space, geometry.walls, by_element, blocks)
         self._add_ghost_penalty(cut_mesh, space, by_element, safeguards.ghost_factor, blocks)
         for kind, sides in ((BOUNDARY, 1), (INTERFACE, 2)):
             for at in geometry.surfaces[kind]:
@@ -119,11 +122,11 @@ class TabulatedAssembler:
         ghost.add_ghost_penalty(background, space, cut_mesh.contacts, leaves, rules, penalties, sums, blocks)
 
     def _blocks(self, cut_mesh: CutMesh) -> Blocks:
-        """Room for each sub-facet and strip: its own terms, the volumes that it sweeps, and thin layers."""
+        """Room for each sub-facet and strip: its own terms, its slivers, walls and thin layers."""
         counts, size = cut_mesh.counts, self._functions
         pieces = len(cut_mesh.inside) + counts[SUB_CELL]
         facets = (counts[BOUNDARY] + counts[INTERFACE] + counts[SEAM]) * (cut_mesh.dimension + 1)
-        blocks = pieces + 8 * facets + 2 * counts[CONTACTS] + 64
+        blocks = pieces + 11 * facets + 2 * counts[CONTACTS] + 64
         return empty_blocks(blocks, size * blocks, 2 * size * size * blocks)
 
     def _hierarchy(self, linear: Hierarchy, numbering: Numbering, cut_mesh: CutMesh) -> Hierarchy:

@@ -16,6 +16,7 @@ import numpy as np
 from parqmc.fem.compiled.quadrature import Quadrature, flat_quadrature
 from parqmc.fem.compiled.rules import QuadratureRule, lattice_points, rule_of_degree
 from parqmc.fem.compiled.tabulated.projection import FLAT, Edges, Projector, within_reach
+from parqmc.fem.compiled.tabulated.walls import Walls, find_walls
 from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_CELL, OTHER_ELEMENT, OTHER_ZONE, ZONE, CutMesh, Simplices
 from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE, SEAM
 from parqmc.jit.decorators import kernel
@@ -31,6 +32,7 @@ class CurvedGeometry:
         self._cut_mesh, self._projector, self._order = cut_mesh, projector, order
         self._tables = _facet_tables(cut_mesh.dimension, order)
         self._corrections: list[Quadrature] = []
+        self.walls: list[Walls] = []
         self.surfaces: dict[int, list[Quadrature]] = {BOUNDARY: [], INTERFACE: [], SEAM: []}
         for kind in self.surfaces:
             for pieces in cut_mesh.simplices(kind):
@@ -59,6 +61,8 @@ class CurvedGeometry:
             found = self._projector.displacements(faces[curved], _times(tables.nodes, chosen), sizes[curved])
             moves[:, :, curved] = found
             self._bend(kind, surface, curved, _Patches(chosen, normals), found)
+            if self._order > 2 and kind != SEAM:
+                self.walls.append(find_walls(pieces, curved, found[:, tables.nodes.argmax(axis=0)]))
         if len(edges.pieces):
             self._add_strips(
                 kind,
