@@ -14,6 +14,7 @@ _ALL = (
     "solvers",
     "faces",
     "controls",
+    "orders",
     "scaling",
     "stages",
     "multilevel",

@@ -1,5 +1,6 @@
-"""Time and memory for each unknown as the mesh grows, and the peak memory of two large samples."""
+"""Time and memory for each unknown as the mesh grows, and the peak memory of large samples."""
 
+import itertools
 import json
 import resource
 import sys
@@ -18,22 +19,23 @@ from benchmarks.measuring import (
     run_module,
     table,
 )
+from parqmc.job.loading import build_job
+from parqmc.model.control_model import ControlModel
+
+_RODS = {"Along an axis": (100, 0, 0), "Along the diagonal": (57.735, 57.735, 57.735)}
 
 
 def report() -> str:
     rows = []
-    for unknowns in (1e4, 1e5, 1e6):
+    for order, unknowns in itertools.product((1, 2), (1e4, 1e5, 1e6)):
         # A process each, as the peak of memory never falls.
-        dofs, iterations, seconds, grown = run_module("benchmarks.scaling", unknowns).answer
-        rows.append(
-            (
-                f"{dofs:,}",
-                iterations,
-                milliseconds(seconds),
-                f"{1e6 * seconds / dofs:.2f}",
-                f"{grown / dofs:,.0f}",
-            )
-        )
+        dofs, iterations, seconds, grown = run_module("benchmarks.scaling", "gasket", unknowns, order).answer
+        each = f"{1e6 * seconds / dofs:.2f}", f"{grown / dofs:,.0f}"
+        rows.append((order, f"{dofs:,}", iterations, milliseconds(seconds), *each))
+    rods = []
+    for name in _RODS:
+        dofs, cells, grown = run_module("benchmarks.scaling", "rod", name).answer
+        rods.append((name, f"{cells:,}", f"{dofs:,}", f"{grown / 1e6:.0f}"))
     worker = run_gasket("mesh.cells=[1280,1088]", "sampling.points=2", "sampling.mesh_error=false", ranks=2)
     ball = run_module("parqmc", "solve", JOBS / "ball.toml", "--set", "mesh.cells=[56,56,56]", "--json")
     peaks = [
@@ -43,19 +45,44 @@ def report() -> str:
             f"{ball.peak_bytes / 1e9:.2f}",
         ),
     ]
-    header = ("Gasket, unknowns", "Iterations", "ms a sample", "µs an unknown", "Bytes an unknown")
-    return "\n\n".join([table(header, rows), table(("Peak memory of a process", "GB"), peaks)])
+    header = ("Order", "Gasket, unknowns", "Iterations", "ms a sample", "µs an unknown", "Bytes an unknown")
+    return "\n\n".join(
+        [
+            table(header, rows),
+            table(("A rod 100 radii long, on a graded mesh", "Cells", "Unknowns", "MB"), rods),
+            table(("Peak memory of a process", "GB"), peaks),
+        ]
+    )
 
 
-def _measure(unknowns: float) -> tuple[int, int, float, int]:
+def _gasket(unknowns: float, order: int) -> tuple[int, int, float, int]:
     """Memory is what the process has grown by since it solved a tiny sample."""
-    example_model("gasket", {"mesh.cells": [40, 34], "solver.interface_correction": "exact"}).prepare()
+    changes = {"discretization.order": order}
+    example_model(
+        "gasket", changes | {"mesh.cells": [40, 34], "solver.interface_correction": "exact"}
+    ).prepare()
     before = psutil.Process().memory_info().rss
-    model, omegas = example_model("gasket", {"mesh.cells": gasket_cells(unknowns)}), _near_medians()
-    sample = model.evaluate(model.job.medians)
+    model = example_model("gasket", changes | {"mesh.cells": gasket_cells(unknowns / order**2)})
+    sample, omegas = model.evaluate(model.job.medians), _near_medians()
     seconds = median_seconds(lambda: model.evaluate(next(omegas)), 6.0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return sample.dofs, sample.iterations, seconds, peak - before
+    return sample.dofs, sample.iterations, seconds, _peak_bytes() - before
+
+
+def _rod(name: str) -> tuple[int, int, int]:
+    example_model("ball", {"discretization.order": 2, "mesh.cells": [4, 4, 4]}).prepare()
+    before = psutil.Process().memory_info().rss
+    tables = {
+        "geometry": {"level_set": f"cylinder((0, 0, 0), {_RODS[name]}, 1)"},
+        "problem": {"alpha": 0.1, "target": 1},
+        "mesh": {"kind": "graded", "size": 0.8},
+        "discretization": {"order": 2},
+    }
+    model = ControlModel(build_job(tables))
+    return model.solve([], level=1).dofs, len(model.mesh(1).cells), _peak_bytes() - before
+
+
+def _peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def _near_medians() -> Iterator[np.ndarray]:
@@ -66,4 +93,5 @@ def _near_medians() -> Iterator[np.ndarray]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure(float(sys.argv[1]))))
+    case, *words = sys.argv[1:]
+    print(json.dumps(_rod(*words) if case == "rod" else _gasket(float(words[0]), int(words[1]))))

@@ -17,6 +17,8 @@ from parqmc.linalg.sparse import Index
 FLAT = -1
 # Of differences, in cells. The direction of a projection must be smooth, but need not be exact.
 _STEP = 1e-4
+# Of a cell. A parabola's step misses by about its cube, so a longer one is repeated.
+_SETTLED, _MOST_CORRECTIONS = 3e-3, 3
 # A face that meets a sub-facet at a smaller sine only grazes it, and bounds nothing that can be relied on.
 _GRAZING = 0.1
 
@@ -64,7 +66,15 @@ class Projector:
             steepness = np.hypot.reduce(rises, axis=0)
             directions, guess = _finite(rises / steepness), _finite(-values[0] * step / steepness)
         guess = np.minimum(np.maximum(guess, -sizes), sizes)
-        return directions * self.distances(faces, points, directions, guess, sizes)
+        distances = self.distances(faces, points, directions, guess, sizes)
+        for _ in range(_MOST_CORRECTIONS):
+            moved = np.abs(distances - guess) > _SETTLED * sizes
+            if not len(far := np.flatnonzero(moved.reshape(-1, len(faces)).any(axis=0))):
+                break
+            guess = distances.copy()
+            rays = faces[far], points[..., far], directions[..., far]
+            distances[..., far] = self.distances(*rays, guess[..., far], sizes[far])
+        return directions * distances
 
     def distances(
         self,
