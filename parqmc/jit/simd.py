@@ -136,6 +136,20 @@ def to_complex(typing_context: Any, pair: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to load an entry into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, arguments, _PAIR), cgutils.voidptr_t)
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], function_type)
+        builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # to read, into all caches, as data
+        return context.get_dummy_value()
+
+    return types.none(array, index), generate
+
+
+@_intrinsic
 def prefer_wide_vectors(typing_context: Any) -> Any:
     """Let the calling kernel's loops use 512-bit registers, which LLVM avoids on Intel's processors."""
 

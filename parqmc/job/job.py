@@ -266,6 +266,8 @@ class Job(SamplingJob):
 
     def _choose_sampling(self) -> None:
         self._chosen += ("mesh",)
+        if self.dimension == 3:  # samples are dear, and few are needed
+            self._choose("sampling.shifts", 8)
         self._choose_multilevel()
         if self.sampling.criterion == "interval":
             self._choose("sampling.control_variates", True)

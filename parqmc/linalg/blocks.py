@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.jit.decorators import inline_kernel, kernel
+from parqmc.jit.simd import prefetch
 from parqmc.linalg.sparse import Index, Pencil
 
 _BLOCK = np.dtype([("dofs", np.int64), ("size", np.int64), ("K", np.int64), ("M", np.int64)])
 NO_MASS = -1
+# So many uses ahead, a row of a block is fetched from memory.
+_AHEAD = 8
 
 
 class Blocks(NamedTuple):
@@ -98,6 +101,18 @@ def _count_entries(
     return total
 
 
+@inline_kernel
+def _fetch(blocks: Blocks, uses: np.ndarray, use: int) -> None:
+    """The rows of one unknown lie far apart, and waiting for each in turn would take most of the time."""
+    prefetch(blocks.records, uses[min(use + 2 * _AHEAD, len(uses) - 1), 0])
+    ahead = min(use + _AHEAD, len(uses) - 1)
+    block, offset = blocks.records[uses[ahead, 0]], uses[ahead, 1]
+    prefetch(blocks.dofs, block.dofs)
+    for first in (block.K, max(block.K, block.M)):
+        prefetch(blocks.values, first + offset * block.size)
+        prefetch(blocks.values, first + (offset + 1) * block.size - 1)
+
+
 @kernel
 def _fill_rows(
     pencil: Pencil,
@@ -116,6 +131,7 @@ def _fill_rows(
             touched[count], last_row[column], count = column, row, count + 1
             sums[column, 0], sums[column, 1] = pencil.K[entry], pencil.M[entry]
         for use in range(use_starts[row], use_starts[row + 1]):
+            _fetch(blocks, uses, use)
             block, offset = blocks.records[uses[np.uint64(use), 0]], uses[np.uint64(use), 1]
             columns, K = blocks.dofs[block.dofs :], blocks.values[block.K + offset * block.size :]
             for j in range(block.size):

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from parqmc.jit.decorators import kernel
 from parqmc.mesh.bisection import Bisection
 from parqmc.mesh.mesh import Mesh
 
@@ -173,11 +174,6 @@ def _first_pairs(tree: Bisection, places: Spots, reach: NDArray[np.float64]) -> 
     return askers, cells
 
 
-def _allowed(reach: NDArray[np.float64], radii: NDArray[np.float64]) -> NDArray[np.float64]:
-    """How far off a cell's centre may be: most of the cell counts, and all of it if it may hold the spot."""
-    return np.where(reach >= 0, np.maximum(reach + radii / 2, radii), -1.0)
-
-
 def _within_reach(
     tree: Bisection, cells: np.ndarray, places: Spots, askers: np.ndarray, reach: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
@@ -187,11 +183,31 @@ def _within_reach(
     corners, rows = tree.points[tree.cells[asked]], (np.cumsum(asked) - 1)[cells]
     centres = corners.mean(axis=1)
     radii = np.sqrt(((corners - centres[:, None]) ** 2).sum(axis=2).max(axis=1, initial=0))
-    offsets = centres.take(rows, axis=0) - places.centres.take(askers, axis=0)
-    if places.half_spans.any():
-        spans = places.half_spans.take(askers, axis=0)
-        along = np.einsum("nd,nd->n", offsets, spans) / np.maximum(
-            np.einsum("nd,nd->n", spans, spans), 1e-300
+    near, segments = np.empty(len(cells), bool), np.stack([places.centres, places.half_spans], axis=1)
+    _mark_near(centres, radii, rows, segments, reach, np.ascontiguousarray(askers), near)
+    return near
+
+
+@kernel
+def _mark_near(
+    centres: np.ndarray,
+    radii: np.ndarray,
+    rows: np.ndarray,
+    segments: np.ndarray,
+    reach: np.ndarray,
+    askers: np.ndarray,
+    near: np.ndarray,
+) -> None:
+    """Most of a cell counts, and all of it if it may hold the spot. `segments` is [place, centre or span]."""
+    for pair in range(len(near)):
+        row, place = rows[pair], askers[pair]
+        along = span = squared = 0.0
+        for axis in range(centres.shape[1]):
+            along += (centres[row, axis] - segments[place, 0, axis]) * segments[place, 1, axis]
+            span += segments[place, 1, axis] ** 2
+        along = min(max(along / max(span, 1e-300), -1.0), 1.0)
+        for axis in range(centres.shape[1]):
+            squared += (centres[row, axis] - segments[place, 0, axis] - along * segments[place, 1, axis]) ** 2
+        near[pair] = reach[place] >= 0 and math.sqrt(squared) <= max(
+            reach[place] + radii[row] / 2, radii[row]
         )
-        offsets -= np.clip(along, -1, 1)[:, None] * spans
-    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets)) <= _allowed(reach[askers], radii[rows])

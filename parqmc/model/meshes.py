@@ -34,6 +34,11 @@ class Meshes(ABC):
     def first_vertices(self, level: int) -> NDArray[np.intp]:
         """The number on this level of each vertex of level 0."""
 
+    @property
+    def stride(self) -> float:
+        """The share of a usual refinement that lies between two levels."""
+        return 1.0
+
     def width_at(self, points: NDArray[np.float64], level: int) -> NDArray[np.float64]:
         """The width of the cells at points (dim, points) of the box."""
         return np.full(points.shape[1], self.cell_width(level))

@@ -43,6 +43,7 @@ class _Dealt:
     span: Span
     seconds: float
     patience: float
+    timed: bool
     overdue: bool = False
 
 
@@ -183,7 +184,7 @@ class Scheduler:
 
     def withdraw_overdue(self, now: float) -> list[int]:
         """Take back the batches of workers that should have answered long ago, and return those workers."""
-        late = [rank for rank in self._until if now - self._since[rank] > self._queues[rank][0].patience]
+        late = [rank for rank in self._until if self._is_late(self._queues[rank][0], now - self._since[rank])]
         # The sample may be slow, and not the worker. Waiting longer each time keeps its copies few.
         self._extra_patience.update({self._queues[rank][0].span.level for rank in late})
         for rank in late:
@@ -193,6 +194,12 @@ class Scheduler:
                 marks[marks == _DEALT] = _FREE
                 dealt.overdue = self._stale = True
         return late
+
+    def _is_late(self, dealt: _Dealt, seconds: float) -> bool:
+        """A batch that was dealt before any sample had been timed is judged by what is known now."""
+        return seconds > dealt.patience and (
+            dealt.timed or seconds > _PATIENCE_FACTOR * self.seconds(dealt.span)
+        )
 
     def postpone(self, seconds: float) -> None:
         """Do not hold this time against the workers: they were waiting for the master."""
@@ -254,7 +261,7 @@ class Scheduler:
         patience = max(SHORTEST_PATIENCE, _PATIENCE_FACTOR * seconds) * 2 ** self._extra_patience[span.level]
         if not queue:
             self._since[rank] = now
-        queue.append(_Dealt(span, seconds, patience))
+        queue.append(_Dealt(span, seconds, patience, bool(self._sample_seconds)))
         until = max(self._until.get(rank, now), now) + seconds
         self._set_until(rank, until)
         if self._is_needed(span):

@@ -118,6 +118,12 @@ def boundary_terms(
     return Terms(beta * share, mu * beta * a, mu * a * a, load * share, load * mu * a)
 
 
+@inline_kernel
+def held_share(data: np.ndarray, point: int, terms: Terms) -> float:
+    """How much stiffness it takes to outweigh the terms: from 0 for a flux to 1 for Dirichlet."""
+    return min(2 * np.sqrt(abs(terms.mixed) / data[_DIFFUSION, point]), 1.0)
+
+
 @kernel
 def boundary_fluxes(
     background: Background,

@@ -35,8 +35,9 @@ def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: ModelOf) ->
     small = [feature for feature, levels in zip(small, missed, strict=True) if levels]
     worst = max(zip(missed[missed > 0], small, strict=True), key=lambda pair: pair[0], default=None)
     poles = [feature for feature in found.features if feature.order <= 0]
+    decays = _decays(job, _common_decay(job, found))
     known = Convergence(
-        decays=_decays(job, _common_decay(job, found)),
+        decays={name: decay._replace(stride=meshes.stride) for name, decay in decays.items()},
         missed=_missed_shares(small, missed[missed > 0], found),
         feature=f"{worst[1].name()}, about {worst[1].width:.2g} wide" if worst else "",
         moves=len({feature[:3] for feature in small}) > sum(feature.trial == 0 for feature in small),

@@ -82,6 +82,10 @@ class GradedMeshes(Meshes):
     def cell_width(self, level: int) -> float:
         return self.grading.width(self.first + (self.skipped + level) * self.step)
 
+    @property
+    def stride(self) -> float:
+        return min(self.step / _STEP[self.job.dimension, self.job.discretization.order], 1.0)
+
     def first_vertices(self, level: int) -> NDArray[np.intp]:
         if level not in self._first_vertices:
             self._first_vertices[level] = self[level].vertices_at(self[0].points)
@@ -120,18 +124,20 @@ def choose_meshes(job: Job, solver_on: Callable[[Meshes], Solver]) -> GradedMesh
     if job.mesh.size:
         return GradedMeshes(job, grading, grading.generation_for(job.mesh.size), job.dimension)
     meshes = GradedMeshes(job, grading, first, step)
+    if job.dimension == 3 and order == 2 and _nodes(job, meshes, 0) > _MOST_FIRST_NODES:
+        # The part's details alone make this mesh large, and a third level of 20 times as many cells is dear.
+        return GradedMeshes(job, grading, first, step=1)
     return meshes.from_level(_first_accurate_level(job, meshes, solver_on(meshes)))
 
 
 def _first_accurate_level(job: Job, meshes: GradedMeshes, solve: Solver) -> int:
     """Coarser levels than this would add more noise to a multilevel sum than their samples save."""
     omegas = pilot_omegas(job, _PILOTS)
-    nodes_per_cell = job.discretization.order**job.dimension / math.factorial(job.dimension)
     # A single level has no finer ones to correct it.
     allowed = _FIRST_CHANGE if job.sampling.multilevel else 0.5
     level, coarse = 0, None
-    most = _MOST_FIRST_NODES * (1 if job.sampling.multilevel else 8) / nodes_per_cell
-    while len(meshes[level].cells) < most / 2 and len(meshes[level + 1].cells) <= most:
+    most = _MOST_FIRST_NODES * (1 if job.sampling.multilevel else 8)
+    while _nodes(job, meshes, level) < most / 2 and _nodes(job, meshes, level + 1) <= most:
         try:
             coarse = _values(solve, omegas, level) if coarse is None else coarse
             fine = _values(solve, omegas, level + 1)
@@ -144,6 +150,10 @@ def _first_accurate_level(job: Job, meshes: GradedMeshes, solve: Solver) -> int:
             break
         level, coarse = level + 1, fine
     return level
+
+
+def _nodes(job: Job, meshes: Meshes, level: int) -> float:
+    return len(meshes[level].cells) * job.discretization.order**job.dimension / math.factorial(job.dimension)
 
 
 def _values(solve: Solver, omegas: np.ndarray, level: int) -> np.ndarray:

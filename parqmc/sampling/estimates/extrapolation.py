@@ -25,17 +25,17 @@ class Limit(NamedTuple):
 
 def first_level_error(change: float, noise: float, decay: Decay) -> float:
     """The error of level 0, from the first change alone: that and all which follow, a geometric series."""
-    return _SAFETY * math.hypot(change, noise) / (1 - 2**-decay.order)
+    return _SAFETY * math.hypot(change, noise) / (1 - 2 ** -(decay.order * decay.stride))
 
 
 def find_limit(changes: Sequence[float], noise: Sequence[float], decay: Decay) -> Limit:
     """Judge the means Y_1 … Y_L of Q_l − Q_(l−1), whose standard errors are `noise`."""
-    order = decay.order
+    order = decay.order * decay.stride
     if len(changes) == 1:
         return Limit(0.0, 2 * math.hypot(changes[0], noise[0]) / min(2**order - 1, 1), None)
     ratio, rate = 2**order, _last_rate(changes, noise)
     if not decay.steady:
-        return Limit(0.0, _unsteady_error(changes, noise, ratio), rate)
+        return Limit(0.0, _unsteady_error(changes, noise, ratio, decay.stride), rate)
     if rate is None or abs(rate - order) > _ORDER_SLACK:
         return Limit(0.0, _slow_error(changes, noise, ratio), rate)
     # Coarse meshes often show the right rate once by chance, where the true one is far lower.
@@ -65,14 +65,14 @@ def _extrapolated_error(changes: Sequence[float], noise: Sequence[float], ratio:
     return math.hypot(max(step(-1), step(-2) / (2 * ratio)), step_noise)
 
 
-def _unsteady_error(changes: Sequence[float], noise: Sequence[float], ratio: float) -> float:
+def _unsteady_error(changes: Sequence[float], noise: Sequence[float], ratio: float, stride: float) -> float:
     """The sum of all further changes, where any one change may be small by chance."""
     sizes = [math.hypot(change, error) for change, error in zip(changes, noise, strict=True)][-3:]
     # A fast decay makes the third last change too large to say anything of the next.
     recent = sizes if ratio <= 4 else sizes[-2:]
     envelope = max(size / ratio**age for age, size in enumerate(reversed(recent)))
     seen = (max(sizes[:-1]) / sizes[-1]) ** (1 / (len(sizes) - 1)) if sizes[-1] else math.inf
-    return _UNSTEADY_SAFETY * envelope / (min(ratio, 4.0, max(seen, 1.4)) - 1)
+    return _UNSTEADY_SAFETY * envelope / (min(ratio, 4.0**stride, max(seen, 1.4**stride)) - 1)
 
 
 def _slow_error(changes: Sequence[float], noise: Sequence[float], ratio: float) -> float:

@@ -14,7 +14,7 @@ from parqmc.fem.compiled.tabulated.numbering import Numbering, function_count, n
 from parqmc.fem.compiled.tabulated.projection import Projector
 from parqmc.fem.compiled.tabulated.thin import add_thin_penalty, thin_vertices
 from parqmc.fem.compiled.tabulated.walls import add_walls
-from parqmc.fem.cut.cut_mesh import CutMesh
+from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_ELEMENT, CutMesh
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap
 from parqmc.fem.cut.pieces import BOUNDARY, CONTACTS, INTERFACE, SEAM, SUB_CELL
@@ -71,13 +71,15 @@ class TabulatedAssembler:
                 background, space, at, data, (by_element, self._cell_stiffness), blocks, loads
             )
         for at in geometry.surfaces[BOUNDARY]:
-            forms.add_boundary(
-                background, space, at, conditions.on_boundary(at, truths, omega), penalties, blocks, loads
-            )
+            data = conditions.on_boundary(at, truths, omega)
+            forms.add_boundary(background, space, at, data, penalties, by_element, blocks, loads)
         for at in geometry.surfaces[INTERFACE]:
             add_interfaces(
                 background, space, at, conditions.on_interface(at, truths, omega), penalties.nitsche, blocks
             )
+            areas = np.abs(at.weights).reshape(-1, len(at.cells)).sum(axis=0)
+            for elements in at.tags[[ELEMENT, OTHER_ELEMENT]]:
+                np.add.at(by_element["held"], elements[elements >= 0], areas[elements >= 0])
         if geometry.walls:
             add_walls(cut_mesh, space, geometry.walls, by_element, blocks)
         self._add_ghost_penalty(cut_mesh, space, by_element, safeguards.ghost_factor, blocks)
@@ -115,7 +117,7 @@ class TabulatedAssembler:
         )
         sizes = background.sizes[leaves["cell"] % len(background.sizes)]
         penalties = (
-            factor * ghost.GAP_SHARE * penalty * order**2,
+            factor * ghost.GAP_SHARE[cut_mesh.dimension] * penalty * order**2,
             ghost.jump_weights(leaves, by_element, sizes, self._penalties) * (factor, 1),
         )
         sums = by_element, self._cell_stiffness

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parqmc.fem.compiled.conditions import Penalties, boundary_terms
+from parqmc.fem.compiled.conditions import Penalties, boundary_terms, held_share
 from parqmc.fem.compiled.quadrature import Quadrature
 from parqmc.fem.compiled.space import (
     WIDTH,
@@ -30,6 +30,7 @@ ELEMENT_SUMS = np.dtype(
         ("added", np.float64),  # the sum of the positive weights
         ("subtracted", np.float64),  # minus that of the negative ones
         ("stiffness", np.float64),  # of the positive weights times a + c·h²
+        ("held", np.float64),  # the surface that has Nitsche's terms
         ("stiffening", np.float64),  # given: the share by which `DofMap.added_volume` raises the diffusion
     ]
 )
@@ -99,6 +100,7 @@ def add_boundary(
     at: Quadrature,
     data: np.ndarray,
     penalties: Penalties,
+    by_element: np.ndarray,
     blocks: Blocks,
     loads: np.ndarray,
 ) -> None:
@@ -126,6 +128,8 @@ def add_boundary(
                     d[i] += weight * (terms.value_load * values[i] + terms.slope_load * slopes[i])
                 add_outer(K, weight, values, with_values, size)
                 add_outer(K, weight, slopes, with_slopes, size)
+                if element != UNCUT:
+                    by_element[element].held += abs(weight) * held_share(data, point, terms)
             piece += 1
         first_dof, first_K, _ = open_block(blocks, size, False)
         write_block(K, size, blocks.values[first_K:])

@@ -23,9 +23,9 @@ from parqmc.linalg.blocks import Blocks, open_block
 _WIDTH = 16
 _local_pair, _pair_row = stack_array(_WIDTH, _WIDTH), stack_array(_WIDTH)
 _UNIT = np.eye(4)
+GAP_SHARE = {2: 0.03, 3: 0.2}
+"""Of γ_1·k², for the main term, by dimension. In 3D a weaker one costs many more iterations."""
 # These were the least that kept K positive definite on random cuts of holes as small as a cell.
-GAP_SHARE = 0.03
-"""Of γ_1·k², for the main term."""
 _THIN = 0.25  # of a cell
 _SAFE_RATIO = 4.0  # of an element's volume to that of its negative slivers
 _PER_SLIVER = 3.0  # times their mean depth
@@ -38,10 +38,8 @@ def jump_weights(leaves: np.ndarray, sums: np.ndarray, sizes: np.ndarray, penalt
     `sizes` are those of the elements' cells.
     """
     surface, taken = np.maximum(leaves["surface"], 1e-150), np.maximum(sums["subtracted"], 1e-150)
-    own_thickness, depth = (
-        (sums["added"] - taken) / surface,
-        np.minimum(sums["subtracted"] / surface, sizes / 2),
-    )
+    own_thickness = (sums["added"] - taken) / np.maximum(sums["held"], 1e-150)
+    depth = np.minimum(sums["subtracted"] / surface, sizes / 2)
     for_nitsche = penalties.ghost / 2 * sizes * np.clip(1 - own_thickness / (_THIN * sizes), 0, 1)
     for_slivers = _PER_SLIVER * depth * np.clip(1 - sums["added"] / (_SAFE_RATIO * taken), 0, 1)
     return np.column_stack([for_nitsche + for_slivers, _PER_SLIVER * depth])
