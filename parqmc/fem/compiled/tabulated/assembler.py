@@ -1,14 +1,17 @@
 """Assemble the matrices and loads of one sample at order 2 or 3."""
 
+import itertools
+
 import numpy as np
 
 from parqmc.fem.coefficients import require_positive
 from parqmc.fem.compiled.assembly import Assembly
 from parqmc.fem.compiled.conditions import Conditions, Penalties, add_interfaces
+from parqmc.fem.compiled.quadrature import Quadrature
 from parqmc.fem.compiled.rules import rule_of_degree
 from parqmc.fem.compiled.space import Space
 from parqmc.fem.compiled.tables import lazy_table
-from parqmc.fem.compiled.tabulated import forms, ghost
+from parqmc.fem.compiled.tabulated import forms, ghost, whole_cells
 from parqmc.fem.compiled.tabulated.curving import CurvedGeometry
 from parqmc.fem.compiled.tabulated.numbering import Numbering, function_count, number_higher_unknowns
 from parqmc.fem.compiled.tabulated.projection import Projector
@@ -35,6 +38,7 @@ class TabulatedAssembler:
         self._functions = function_count(mesh.dimension, order)
         self._cell_dofs = lazy_table(len(mesh.cells), self._functions // 2).view(Index)
         self._cell_stiffness = lazy_table(len(mesh.cells), 1)
+        self._reference: whole_cells.ReferenceCell | None = None
         self._curved = np.array(
             [degree_of(face) > 1 and face not in faces.rough for face in faces.tree.faces], bool
         )
@@ -61,15 +65,9 @@ class TabulatedAssembler:
         projector = Projector(self._cutter.values, self._curved & safeguards.curved, cut_mesh, omega)
         geometry = CurvedGeometry(cut_mesh, projector, self._order)
         space, blocks, loads = numbering.space, self._blocks(cut_mesh), np.zeros((2, len(numbering.cut_dofs)))
-        by_element, target_squared = np.zeros(len(cut_mesh.leaves), forms.ELEMENT_SUMS), 0.0
+        by_element = np.zeros(len(cut_mesh.leaves), forms.ELEMENT_SUMS)
         by_element["stiffening"] = dof_map.added_volume / np.maximum(cut_mesh.leaves["volume"], 1e-300)
-        for at in geometry.on_part():
-            data = self._data(self._data.inputs(at.points, truths, at.tags), omega)
-            require_positive("problem.diffusion", data[forms.DIFFUSION], at.points)
-            require_positive("problem.reaction", data[forms.REACTION], at.points, or_zero=True)
-            target_squared += forms.add_volume(
-                background, space, at, data, (by_element, self._cell_stiffness), blocks, loads
-            )
+        target_squared = self._add_volume(cut_mesh, geometry, space, omega, by_element, blocks, loads)
         for at in geometry.surfaces[BOUNDARY]:
             data = conditions.on_boundary(at, truths, omega)
             forms.add_boundary(background, space, at, data, penalties, by_element, blocks, loads)
@@ -96,6 +94,41 @@ class TabulatedAssembler:
             geometry,
             numbering.owners[len(dof_map.vertices) :],
         )
+
+    def _add_volume(
+        self,
+        cut_mesh: CutMesh,
+        geometry: CurvedGeometry,
+        space: Space,
+        omega: np.ndarray,
+        by_element: np.ndarray,
+        blocks: Blocks,
+        loads: np.ndarray,
+    ) -> float:
+        """Returns ‖y_d‖²."""
+        background, by_cell, squares = cut_mesh.background, self._cell_stiffness, 0.0
+        if self._reference is None:
+            rule = rule_of_degree(cut_mesh.dimension, 2 * self._order)
+            self._reference = whole_cells.reference_cell(background, space, rule)
+        for at in geometry.on_flat_pieces(cut_mesh.whole_cells(cut_mesh.inside)):
+            data = self._checked_data(at, cut_mesh, omega)
+            if whole_cells.has_constant_coefficients(at, data):
+                squares += whole_cells.add_whole_cells(
+                    background, space, self._reference, at, data, by_cell, blocks, loads
+                )
+            else:
+                squares += forms.add_volume(background, space, at, data, (by_element, by_cell), blocks, loads)
+        sub_cells = geometry.on_flat_pieces(cut_mesh.simplices(SUB_CELL))
+        for at in itertools.chain(sub_cells, geometry.corrections):
+            data = self._checked_data(at, cut_mesh, omega)
+            squares += forms.add_volume(background, space, at, data, (by_element, by_cell), blocks, loads)
+        return squares
+
+    def _checked_data(self, at: Quadrature, cut_mesh: CutMesh, omega: np.ndarray) -> np.ndarray:
+        data = self._data(self._data.inputs(at.points, cut_mesh.truths, at.tags), omega)
+        require_positive("problem.diffusion", data[forms.DIFFUSION], at.points)
+        require_positive("problem.reaction", data[forms.REACTION], at.points, or_zero=True)
+        return data
 
     def _add_ghost_penalty(
         self,

@@ -31,7 +31,7 @@ class CurvedGeometry:
     def __init__(self, cut_mesh: CutMesh, projector: Projector, order: int) -> None:
         self._cut_mesh, self._projector, self._order = cut_mesh, projector, order
         self._tables = _facet_tables(cut_mesh.dimension, order)
-        self._corrections: list[Quadrature] = []
+        self.corrections: list[Quadrature] = []
         self.walls: list[Walls] = []
         self.surfaces: dict[int, list[Quadrature]] = {BOUNDARY: [], INTERFACE: [], SEAM: []}
         for kind in self.surfaces:
@@ -39,9 +39,12 @@ class CurvedGeometry:
                 self._add(kind, pieces)
 
     def on_part(self, in_zones: np.ndarray | None = None, for_errors: bool = False) -> Iterator[Quadrature]:
+        yield from self.on_flat_pieces(self._cut_mesh.part(in_zones), for_errors)
+        yield from self.corrections
+
+    def on_flat_pieces(self, chunks: Iterator[Simplices], for_errors: bool = False) -> Iterator[Quadrature]:
         rule = rule_of_degree(self._cut_mesh.dimension, 2 * self._order + 2 * for_errors)
-        yield from (flat_quadrature(pieces, rule) for pieces in self._cut_mesh.part(in_zones))
-        yield from self._corrections
+        return (flat_quadrature(pieces, rule) for pieces in chunks)
 
     def on_boundary(self) -> Iterator[Quadrature]:
         return iter(self.surfaces[BOUNDARY])
@@ -172,11 +175,11 @@ class CurvedGeometry:
     ) -> None:
         """Add a volume behind some sub-facets, and take it from what lies beyond them."""
         points, weights = _by_axis(points), volumes.ravel()
-        self._corrections.append(Quadrature(cells, tags, points, weights, _NO_NORMALS))
+        self.corrections.append(Quadrature(cells, tags, points, weights, _NO_NORMALS))
         if kind != BOUNDARY:
             beyond = tags.copy()
             beyond[[ZONE, ELEMENT]] = tags[[OTHER_ZONE, OTHER_ELEMENT]]
-            self._corrections.append(
+            self.corrections.append(
                 Quadrature(tags[OTHER_CELL].astype(Index), beyond, points, -weights, _NO_NORMALS)
             )
 

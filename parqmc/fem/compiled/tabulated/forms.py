@@ -71,8 +71,8 @@ def add_volume(
                 add_outer(M, weight, basis, basis, size)
                 if c != 0:
                     add_outer(K, weight * c, basis, basis, size)
-                _add_row(d, weight * data[SOURCE, point], basis, size)
-                _add_row(b, weight * target, basis, size)
+                add_row(d, weight * data[SOURCE, point], basis, size)
+                add_row(b, weight * target, basis, size)
                 target_squared += weight * target * target
                 added, subtracted = added + max(weight, 0.0), subtracted + max(-weight, 0.0)
                 stiffness += max(weight, 0.0) * (a + c * background.sizes[geometry] ** 2)
@@ -151,7 +151,7 @@ def add_outer(matrix: np.ndarray, factor: float, left: np.ndarray, right: np.nda
 
 
 @inline_kernel
-def _add_row(row: np.ndarray, factor: float, values: np.ndarray, size: int) -> None:
+def add_row(row: np.ndarray, factor: float, values: np.ndarray, size: int) -> None:
     for j in range(0, size, 4):
         store(row, j, load_quad(row, j) + factor * load_quad(values, j))
 
