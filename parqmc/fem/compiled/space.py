@@ -1,7 +1,8 @@
 """The finite element space of one sample: the unknowns of each element, and its basis functions.
 
 The basis is hierarchical in the barycentric coordinates λ: first each λ_a, then 4·λ_a·λ_b for each edge, and
-at order 3 also 10·λ_a·λ_b·(λ_a − λ_b) for each edge and 27·λ_0·λ_1·λ_2. Cells list their vertices rising, so
+at order 3 also 10·λ_a·λ_b·(λ_a − λ_b) for each edge and 27·λ_0·λ_1·λ_2. There 4·λ_0·λ_1·λ_2 is taken from each
+quadratic, which makes the two about orthogonal and saves iterations. Cells list their vertices rising, so
 neighbours agree on the direction of an edge. A vertex's unknown is the function's value there.
 """
 
@@ -73,6 +74,7 @@ def basis_values(background: Background, space: Space, at: Any, values: np.ndarr
             if b > a and len(space.functions) > corners:
                 values[edge] = 4 * lane(at, a) * lane(at, b)
                 if cubic:
+                    values[edge] -= 4 * lane(at, 0) * lane(at, 1) * lane(at, 2)
                     values[edge + edges] = 10 * lane(at, a) * lane(at, b) * (lane(at, a) - lane(at, b))
                 edge += 1
     if cubic:
@@ -99,3 +101,5 @@ def basis_slopes(background: Background, space: Space, at: Any, rates: Any, slop
         slopes[corners + 2 * edges] = 27 * (
             lane(rates, 0) * q * r + p * (lane(rates, 1) * r + q * lane(rates, 2))
         )
+        for edge in range(corners, corners + edges):
+            slopes[edge] -= 4 / 27 * slopes[corners + 2 * edges]
