@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from parqmc.errors import SampleError
 from parqmc.fem.system import CutSystem
 from parqmc.job.job import Job
-from parqmc.linalg.products import dot, squared_norm, times
+from parqmc.linalg.products import squared_norm, times
 from parqmc.linalg.sparse import Clipped
 from parqmc.model import statement
 from parqmc.model.statement import BOUNDS, CONTROL_PLACE, on_boundary, profile_key
@@ -110,10 +110,8 @@ class ActuatorSpace:
         """∫ u·φ_j for a setting of 1 on each actuator."""
         for rows, names in self._groups():
             self.loads[rows] = system.load([_key(profile_key(name), self._fluxes[rows[0]]) for name in names])
-        totals = np.zeros(0)
-        if job.actuators:
-            one = system.embedding().sum(axis=1)  # the coefficients of the function 1
-            totals = np.array([dot(load, one) for load in self.loads])
+        # The functions of the vertices come first, and sum to 1.
+        totals = self.loads[:, : len(system.vertices)].sum(axis=1) if job.actuators else np.zeros(0)
         products = self._products(totals)
         self.present = products.diagonal() > 0
         """Which actuators act on this shape, as far as this mesh sees."""

@@ -1,9 +1,9 @@
 """The finite element space of one sample: the unknowns of each element, and its basis functions.
 
 The basis is hierarchical in the barycentric coordinates λ: first each λ_a, then 4·λ_a·λ_b for each edge, and
-at order 3 also 10·λ_a·λ_b·(λ_a − λ_b) for each edge and 27·λ_0·λ_1·λ_2. There 4·λ_0·λ_1·λ_2 is taken from each
-quadratic, which makes the two about orthogonal and saves iterations. Cells list their vertices rising, so
-neighbours agree on the direction of an edge. A vertex's unknown is the function's value there.
+at order 3 also 10·λ_a·λ_b·(λ_a − λ_b) for each edge and 27·λ_0·λ_1·λ_2. There 4·λ_0·λ_1·λ_2 is taken from
+each quadratic, which makes the two about orthogonal and saves iterations. Cells list their vertices rising,
+so neighbours agree on the direction of an edge. A vertex's unknown is the function's value there.
 """
 
 from typing import Any, NamedTuple
