@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ def outcomes(dimension: int, order: int, count: int, seed: int) -> Iterator[str]
     rng = np.random.default_rng([seed, dimension, order])
     for index in range(count):
         if index % _SAMPLES_A_JOB == 0:
-            model = ControlModel(build_job(_crowded_job(rng, dimension, order)))
+            model = crowded_model(dimension, order, *_draw_part(rng, dimension, order))
         # High powers put faces very near to grid planes, and to each other.
         omega = rng.uniform(-1, 1, 4) ** rng.choice([1, 1, 9, 41], 4)
         try:
@@ -81,8 +81,15 @@ def outcomes(dimension: int, order: int, count: int, seed: int) -> Iterator[str]
             yield "failed"
 
 
-def _crowded_job(rng: np.random.Generator, dimension: int, order: int) -> dict[str, Any]:
+def _draw_part(rng: np.random.Generator, dimension: int, order: int) -> tuple[int, float, Any, float]:
     cells = int(rng.choice([6, 12, 18, 24] if dimension == 2 else [6, 9] if order == 1 else [6]))
+    return cells, 10 ** rng.uniform(-4, -1), 10 ** rng.uniform(-6, 6, 2), 10 ** rng.uniform(-2, 12)
+
+
+def crowded_model(
+    dimension: int, order: int, cells: int, width: float, contrasts: Sequence[float], transfer: float
+) -> ControlModel:
+    """`width` is the slot's, and half the layer's. `contrasts` are the insert's and the layer's."""
     if dimension == 2:
         body, bite, insert = (
             "rectangle(0, 0, 2 + 0.2*a, 2)",
@@ -95,9 +102,8 @@ def _crowded_job(rng: np.random.Generator, dimension: int, order: int) -> dict[s
             "sphere(1, 0.5*b, 0.5, 0.8)",
             "circle(0.3*c, -0.5, 0.9)",
         )
-    width, contrasts = 10 ** rng.uniform(-4, -1), 10 ** rng.uniform(-6, 6, 2)
     slot = f"rectangle(-1, 0.5 + 0.2*c, 1, {width})"
-    return {
+    tables = {
         "parameters": {name: {"low": -1, "high": 1} for name in "abcd"},
         "geometry": {
             "box": [[-1.5, 1.5]] * dimension,
@@ -108,10 +114,11 @@ def _crowded_job(rng: np.random.Generator, dimension: int, order: int) -> dict[s
             "layer": {"inside": f"abs(x + 0.2*b) - {width}", "diffusion": contrasts[1]},
         },
         "boundaries": {
-            "cooled": {"where": "y > 0.25*a", "transfer": 10 ** rng.uniform(-2, 12), "ambient": 1},
+            "cooled": {"where": "y > 0.25*a", "transfer": transfer, "ambient": 1},
             "heated": {"where": "x < -0.5", "neumann": 1},
         },
         "problem": {"alpha": 0.1, "target": "1 + x"},
         "mesh": {"cells": [cells] * dimension},
         "discretization": {"order": order},
     }
+    return ControlModel(build_job(tables))

@@ -37,6 +37,7 @@ SUB_CELL, BOUNDARY, INTERFACE, SEAM = range(4)
 CONTACTS, ON_BOX = 4, 5
 _NOT_A_FACET, _CELL_FACET = -2, -1
 _UNIT = np.eye(4)
+_PLATE = 1e-5  # of a cell
 _SAME_LEAF = np.iinfo(np.int32).min
 
 PIECE = np.dtype(
@@ -243,12 +244,22 @@ def _hand_down_polyhedra(
 def _add_polyhedron(
     partition: Partition, pieces: Pieces, first: int, end: int, branch: int, volume: float
 ) -> bool:
-    """A leaf's sub-cells: the cones from its first vertex over a fan of triangles on each other face."""
-    points, links, pool = pieces.polyhedra.points, pieces.polyhedra.links, pieces.pool
+    """A leaf's sub-cells."""
     if partition.leaves[~branch].element == OUTSIDE:
         return True
     pieces.routes[0, 0] = branch
-    store(pool.corners, 0, load_quad(points, 4 * first))
+    if not _add_fans(partition, pieces, first, end, volume, False):
+        return False
+    if partition.leaves[~branch].volume:
+        return True
+    # Rounding has flattened it. Thin plates on its faces give its unknowns something that can be stiffened.
+    return _add_fans(partition, pieces, first, end, volume, True)
+
+
+@inner_kernel
+def _add_fans(partition: Partition, pieces: Pieces, first: int, end: int, volume: float, flat: bool) -> bool:
+    """The cones from a polyhedron's first vertex over a fan of triangles on each other face."""
+    points, links, pool = pieces.polyhedra.points, pieces.polyhedra.links, pieces.pool
     for vertex in range(first, end):
         for k in range(3):
             if not starts_a_face(links, vertex, links[vertex, k], first):
@@ -256,10 +267,10 @@ def _add_polyhedron(
             second = links[vertex, k]
             third = next_in_face(links, vertex, second)
             while third != vertex:
-                store(pool.corners, 4, load_quad(points, 4 * vertex))
-                store(pool.corners, 8, load_quad(points, 4 * second))
-                store(pool.corners, 12, load_quad(points, 4 * third))
-                pool.measures[0] = volume * volume_share(pool.corners[0])
+                for corner, point in enumerate((first + 0, vertex + 0, second + 0, third + 0)):
+                    lift = _PLATE * flat * (load_quad(_UNIT, 4 * corner) - load_quad(points, 4 * point))
+                    store(pool.corners, 4 * corner, load_quad(points, 4 * point) + lift)
+                pool.measures[0] = volume * (_PLATE**3 if flat else volume_share(pool.corners[0]))
                 if pool.measures[0] and not _add_sub_cell(partition, pieces, 0, 3):
                     return False
                 second, third = third, next_in_face(links, second, third)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.faces import outcomes
+from benchmarks.faces import crowded_model, outcomes
 from tests.fem.problems import compiled, model_of
 
 ORDERS = [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)]
@@ -30,3 +30,19 @@ def test_no_heat_leaks_across_a_thin_slot(dimension, order):
 @pytest.mark.parametrize(("dimension", "order"), ORDERS)
 def test_random_cuts_with_several_faces_in_a_cell_all_solve(dimension, order):
     assert "failed" not in set(outcomes(dimension, order, 100 if dimension == 2 else 8 // order**2, seed=1))
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    "omega",
+    [
+        (0.0928, 0, -0.0725, 4.02e-11),
+        (2.157e-11, 0.016, -0.0003, 3.987e-10),
+        (-0.664, -2.6e-13, -1e-5, 2.09e-11),
+    ],
+)
+def test_a_wedge_that_rounding_flattens_changes_nothing(order, omega):
+    """The block is turned off the grid's planes by about as much as counts as zero."""
+    model = crowded_model(3, order, 6, 4.95e-4, (4e-4, 1.6e-5), 1.0)
+    flattened, clear = (model.evaluate(np.array([*omega[:3], turn])).values for turn in (omega[3], 1e-7))
+    assert flattened == pytest.approx(clear, rel=1e-3)
