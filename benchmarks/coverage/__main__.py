@@ -11,7 +11,7 @@ from benchmarks.coverage.tally import SECONDS, UNTUNED_SEEDS, family_names, outc
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage")
 parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(family_names()))
-parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "STOP"), help="tune on seeds below 1000")
+parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "STOP"), help="tune on seeds below 3000")
 parser.add_argument("--seconds", type=float, default=SECONDS, help="of CPU time for each job")
 parser.add_argument("--mesh", choices=["given", "automatic"], help="only the jobs with such a mesh")
 parser.add_argument("--log", type=Path, help="a file of outcomes to carry on; remove it when parqmc changes")

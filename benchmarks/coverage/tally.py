@@ -22,8 +22,8 @@ from parqmc.model.control_model import ControlModel
 from parqmc.sampling.planning.planner import Planner
 
 SECONDS = 30.0
-UNTUNED_SEEDS = range(2000, 2011)
-"""No constant of parqmc was chosen by looking at these. Tune on seeds below 1000."""
+UNTUNED_SEEDS = range(3000, 3011)
+"""No constant of parqmc was chosen by looking at these. Tune on seeds below 3000."""
 _MEMORY = 4 * 10**9
 
 
@@ -148,7 +148,7 @@ def summary(found: Sequence[Outcome]) -> str:
         return [
             name,
             f"{len(converged)} of {len(own)}",
-            f"{held} of {len(misses)} ({held / len(misses):.0%})",
+            f"{held} of {len(misses)} ({held / len(misses):.1%})",
             *figures,
         ]
 

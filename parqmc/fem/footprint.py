@@ -10,8 +10,8 @@ INTERPRETER_BYTES = 300_000_000
 _BYTES_PER_CELL = {
     ("compiled", 2, 1): 540,
     ("compiled", 3, 1): 420,
-    ("compiled", 2, 2): 3_500,
-    ("compiled", 2, 3): 9_000,
+    ("compiled", 2, 2): 2_800,
+    ("compiled", 2, 3): 7_300,
     ("compiled", 3, 2): 8_000,
     ("ngsxfem", 2, 1): 1_500,
     ("ngsxfem", 2, 2): 5_500,

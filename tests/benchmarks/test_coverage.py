@@ -7,6 +7,7 @@ from scipy.special import iv
 from benchmarks.coverage.case import only
 from benchmarks.coverage.reference import NORMS, Fitted, split
 from benchmarks.coverage.straight_parts import Square
+from benchmarks.coverage.tally import family_names, run_case
 
 
 def disc(**data):
@@ -45,3 +46,14 @@ def test_the_l_shape_agrees_with_fitted_hp_elements_of_ngsolve():
     part.alpha = 0.01
     found = only(part.without_corner(0.25, 0.25).solve(), *NORMS)
     assert list(found.values()) == pytest.approx([1.15064, 1.026842, 7.277104, 0.9267669], rel=3e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("maximum-beside-a-vertex", 2010), ("small-tolerance", 2006), ("thin-layer", 2007)],
+    ids=["a peak as far from a vertex on similar meshes", "two changes small by chance", "a slow start"],
+)
+def test_jobs_whose_levels_mislead_hold_their_truths(family, seed):
+    assert family in family_names()
+    outcome = run_case(family, seed, seconds=600)
+    assert outcome.status == "converged" and max(outcome.misses.values()) < 1

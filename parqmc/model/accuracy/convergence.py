@@ -10,7 +10,7 @@ from parqmc.formula.intervals import enclose
 from parqmc.geometry.faces.structure import COMPARISONS, varies
 from parqmc.geometry.features.feature import Feature
 from parqmc.job.job import Job
-from parqmc.model.accuracy.mesh_copies import ModelOf, noise_shares, position_scatter
+from parqmc.model.accuracy.mesh_copies import ModelOf, noise_shares, peak_scatter, position_scatter
 from parqmc.model.features import FoundFeatures
 from parqmc.model.meshes import Meshes
 from parqmc.sampling.model import Convergence, Decay
@@ -57,10 +57,13 @@ def _with_copies(
     # As with a corner, the same vertex may stay the hottest on many levels, a little beside the true peak.
     if scattered := [name for name, decay in decays.items() if decay.cause or _is_extreme(job, name)]:
         orders = np.array([decay.order for decay in decays.values()])
-        scatter = dict(
-            zip(decays, position_scatter(meshes, model_of, orders, known.first_resolved), strict=True)
-        )
-        decays |= {name: decays[name]._replace(scatter=float(scatter[name])) for name in scattered}
+        scatter = position_scatter(meshes, model_of, orders, known.first_resolved)
+        if any(extreme := [_is_extreme(job, name) for name in decays]):
+            scatter = np.maximum(
+                scatter, extreme * peak_scatter(meshes, model_of, orders, known.first_resolved)
+            )
+        by_name = dict(zip(decays, scatter.tolist(), strict=True))
+        decays |= {name: decays[name]._replace(scatter=by_name[name]) for name in scattered}
     # Two levels often share their noise by chance. Three hardly do.
     if job.distributions and not job.sampling.multilevel:
         shares = noise_shares(meshes, model_of, found.trials.omegas[found.trials.is_typical][:_NOISE_TRIALS])

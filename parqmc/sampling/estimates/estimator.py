@@ -19,6 +19,11 @@ MESH_NOISE = 0.5
 ROUNDING = 1e-12
 """An error below this share of the mean is not worth a sentence."""
 
+_CAUTION_SHARE = 0.02
+"""Of the tolerance."""
+_USUAL_TOLERANCE = 1e-3
+"""Of the mean, for a quantity that has none."""
+
 VarianceCaution = Literal["heavy-tail", "mesh-noise"]
 
 
@@ -76,6 +81,7 @@ class Estimator:
             hidden += decay.precision * abs(float(terms[0].mean[column]))
         if decay and not self.settings.dimension:
             hidden += decay.step
+        hidden += self._cheap_caution(terms, column)
         mean = self._sum([_mean_summand(term, column) for term in terms], decay, hidden)
         variance = self._sum([_variance_summand(term, column) for term in terms], decay, missed * value_range)
         covered = mean.limit.error if self.settings.multilevel else 0.0
@@ -99,6 +105,16 @@ class Estimator:
             tolerance=None if target is None else target.tolerance(mean.value, spread),
             variance_caution=caution,
         )
+
+    def _cheap_caution(self, terms: Sequence[TermEstimate], column: int) -> float:
+        """Two unsteady changes may both be small by chance, so their sum is added where it is cheap."""
+        decay, target = self.decays[column], self.targets[column]
+        if not self.settings.multilevel or decay is None or decay.steady:
+            return 0.0
+        mean, variance = float(terms[0].mean[column]), float(terms[0].variance[column])
+        tolerance = target.tolerance(mean, variance) if target else _USUAL_TOLERANCE * abs(mean)
+        changes = sum(abs(float(term.mean[column])) for term in terms[1:][-2:])
+        return min(changes, _CAUTION_SHARE * tolerance) if math.isfinite(changes + tolerance) else 0.0
 
     def _sum(self, parts: list[Summand], decay: Decay | None, hidden: float) -> LevelSum:
         limit = self._limit(parts, decay)
