@@ -128,7 +128,7 @@ class Shapes:
 
         title = plane.title if plane else as_label(name, 14) if name else f"{len(omegas)} samples"
         if deviations.factor > 1:
-            title += f", {'' if name else 'deviations '}exaggerated ×{deviations.factor:,}"
+            title += (",\n" if name else ", deviations ") + f"exaggerated ×{deviations.factor:,}"
         elif self.random:
             title += ", to scale"
         return Panel(title, window, axis_names(plane, self.job.length_unit), draw), deviations
