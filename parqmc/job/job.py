@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import Field, PrivateAttr, field_validator
@@ -37,8 +38,11 @@ from parqmc.job.statement.design import check_design
 from parqmc.job.statement.roles import check_roles
 from parqmc.job.statement.tables import Statement
 from parqmc.sampling.distributions import make_distribution
+from parqmc.sampling.settings import SamplingSettings
 
 _NEEDED = ("geometry",)
+# By dimension, on graded meshes above order 1, where the changes from level to level scatter little.
+_FIRST_DEAR_LEVEL = {2: 3, 3: 2}
 
 
 class Job(SamplingJob):
@@ -150,6 +154,12 @@ class Job(SamplingJob):
         if key not in self._expressions:
             raise InputError(f"{key} is not in the job, or needs a Python function, which is never stored.")
         return self._expressions[key]
+
+    def sampling_settings(self) -> SamplingSettings:
+        settings = super().sampling_settings()
+        if self.mesh.kind != "graded" or self.discretization.order == 1:
+            return settings
+        return replace(settings, first_dear_level=_FIRST_DEAR_LEVEL[self.dimension])
 
     def canonical_form(self) -> dict[str, Any]:
         form = super().canonical_form()

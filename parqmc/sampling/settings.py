@@ -45,6 +45,8 @@ class SamplingSettings:
     max_levels: int | None = None
     mesh_error: bool = True
     control_variates: bool = False
+    first_dear_level: int = 5
+    """From this level on there are half as many shifts."""
     targets: tuple[tuple[float, float, float] | None, ...] | None = None
     """In place of the tolerances: each quantity's `Target`."""
     unmentioned: tuple[str, ...] = ()

@@ -39,7 +39,7 @@ class Sampler:
         shifts = self._settings.shifts
         if term == 0:
             return max(shifts, 1)
-        return min(max(shifts // 2, 8), 32) // (1 if term < 5 else 2)
+        return min(max(shifts // 2, 8), 32) // (1 if term < self._settings.first_dear_level else 2)
 
     def unit_points(self, term: int, start: int, stop: int) -> np.ndarray:
         """Samples [start, stop) in the unit cube, after the shift and the tent transform."""
