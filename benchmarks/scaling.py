@@ -78,7 +78,7 @@ def _rod(name: str) -> tuple[int, int, int]:
         "discretization": {"order": 2},
     }
     model = ControlModel(build_job(tables))
-    return model.solve([], level=1).dofs, len(model.mesh(1).cells), _peak_bytes() - before
+    return model.solve(np.empty(0), level=1).dofs, len(model.mesh(1).cells), _peak_bytes() - before
 
 
 def _peak_bytes() -> int:
