@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parqmc.design.campaigns import Task, fingerprint
-from parqmc.design.risk import Anchor, Mean, Risk
+from parqmc.design.risk import Anchor, CVaR, Mean, Risk
 from parqmc.design.shared import Candidate, SharedControl
 from parqmc.sampling.estimates.tolerances import DEFAULT_RELATIVE_TOLERANCE, Target, find_targets
 from parqmc.sampling.model import Convergence, Decay, Sample
@@ -95,6 +95,8 @@ class Check(Task):
         if "cost" in decays:
             decays |= dict.fromkeys((*OBJECTIVES, *COSTS, GAIN), decays["cost"])
             decays |= dict.fromkeys(slope_columns(shared), Decay(decays["cost"].order, steady=False))
+            if isinstance(shared.risk, CVaR):
+                decays |= dict.fromkeys((*OBJECTIVES, GAIN), decays["cost"]._replace(kinked=True))
         if shared.on_mesh:  # the median shape's field has a kink where it leaves that shape
             decays |= dict.fromkeys((OBJECTIVES[1], GAIN), Decay(1.0, steady=False))
         if shared.on_mesh and (level := self.candidate.level) > known.first_resolved:

@@ -101,7 +101,7 @@ def _check(shared: SharedControl, campaigns: Campaigns, record: Record, trained:
         share if share >= _LEAST_FOR_CHECK else 1.0,
         trained.value,
     )
-    for _ in range(_MOST_CHECKS):
+    for attempt in range(_MOST_CHECKS):
         record.begin_check(trained, check)
         verdict = judge(shared, campaigns, trained, check, campaigns.run(check))
         if verdict.met or verdict.results.summary["status"] != "converged" or share < _LEAST_FOR_CHECK:
@@ -109,7 +109,10 @@ def _check(shared: SharedControl, campaigns: Campaigns, record: Record, trained:
         figure = verdict.figures[0]
         left = (verdict.tolerance - verdict.error + verdict.planned_error) / verdict.tolerance
         if figure.anchor_error > 0.4 * verdict.tolerance:
-            check = replace(check, anchors=tuple(each.better_anchor for each in verdict.figures))
+            if attempt % 2:  # an anchor that a check has chosen seems poor only for want of samples
+                check = replace(check, share=verdict.planned_error / verdict.tolerance / 2)
+            else:
+                check = replace(check, anchors=tuple(each.better_anchor for each in verdict.figures))
         elif left >= _LEAST_FOR_CHECK / 2 and verdict.gap <= max(trained.gap, verdict.tolerance / 2):
             check = replace(check, share=0.9 * min(left, check.share))  # the samples so far are kept
         else:

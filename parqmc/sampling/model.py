@@ -38,6 +38,8 @@ class Decay(NamedTuple):
     """How much its variation with ω changes with the position of level 0's mesh, over that variation."""
     precision: float = 0.0
     """The share of its value that it may be off by on any level."""
+    kinked: bool = False
+    """The quantity has a kink that moves with the mesh, so that its changes have a step."""
     stride: float = 1.0
     """The share of a usual refinement that lies between two levels. Only for a decay that is not steady."""
 

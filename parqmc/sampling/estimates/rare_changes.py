@@ -17,11 +17,14 @@ def value_range(terms: Sequence[TermEstimate]) -> np.ndarray:
 
 
 def allow_for_rare_changes(
-    terms: Sequence[TermEstimate], convergence: Convergence, steps: np.ndarray
+    terms: Sequence[TermEstimate],
+    convergence: Convergence,
+    steps: np.ndarray,
+    kinked: np.ndarray | bool = False,
 ) -> list[TermEstimate]:
     """The terms, with standard errors no smaller than one such change among their samples would make them.
 
-    `steps` holds each quantity's `Decay.step`.
+    `steps` holds each quantity's `Decay.step`, and `kinked` its `Decay.kinked`.
     """
     first, spread = terms[0], value_range(terms)
     largest = [np.maximum(-term.lowest, term.highest) for term in terms]
@@ -31,7 +34,9 @@ def allow_for_rare_changes(
     for level, term in enumerate(terms[1:], start=1):
         jump = np.where(largest[level] == 0, step, 0.0)
         step = np.where(largest[level] > 0, np.minimum(step, largest[level]), step)
-        # So does any quantity where the finer mesh sees a feature that the coarser one misses.
+        # All shifts may have equally many points beyond a step, and then agree far too well.
+        jump = np.maximum(jump, kinked * (term.highest - term.lowest))
+        # Any quantity jumps where the finer mesh sees a feature that the coarser one misses.
         if level > convergence.first_resolved:
             expected = convergence.missed_share(level - 1) * term.samples
             jump = np.maximum(jump, spread * min(expected / (2 * HIDDEN_JUMPS), 1.0))

@@ -59,6 +59,7 @@ class Planner:
         default = None if model.order is None else Decay(model.order)
         decays = tuple(convergence.decays.get(name, default) for name in self._names)
         self._steps = np.array([decay.step if decay else 0.0 for decay in decays])
+        self._kinked = np.array([bool(decay and decay.kinked) for decay in decays])
         self._estimator = Estimator(settings, decays, targets, convergence)
         self._moments: dict[int, TermMoments] = {}
         self._order = model.order or 0.0
@@ -257,7 +258,7 @@ class Planner:
 
     def _terms(self, points: Round) -> list[TermEstimate]:
         terms = [self._term(term).estimates[count] for term, count in enumerate(points)]
-        return allow_for_rare_changes(terms, self._estimator.convergence, self._steps)
+        return allow_for_rare_changes(terms, self._estimator.convergence, self._steps, self._kinked)
 
     def _is_held(self, points: Round) -> bool:
         return all(count in self._term(term).estimates for term, count in enumerate(points))

@@ -55,3 +55,20 @@ def test_a_hole_that_is_too_small_for_the_mesh_in_a_few_shapes(seed):
 def test_a_model_may_ask_for_more_samples_before_a_verdict():
     model = ArrayModel(lambda omega, h: np.ones(len(omega)), order=2, known=Convergence(fewest_samples=200))
     assert run(unit_cube(multilevel=True), model).wanted == (256, 256, 256)
+
+
+def test_a_kink_that_moves_with_the_mesh_is_covered():
+    """The changes are a step, on either side of which all shifts often have equally many points."""
+
+    def hinge(omega, h):
+        return np.maximum(omega[:, 0] * (1 + 1e-4 * h**2) - 0.878, 0)
+
+    def covered(kinked):
+        model = ArrayModel(hinge, order=2, known=Convergence({"q": Decay(2, kinked=kinked)}))
+        exact = (0.122025**2 / 1.000025 - 0.1221**2 / 1.0001) / 2
+        for seed in range(20):
+            planner = run(unit_cube(1, multilevel=True, points=32, max_levels=2, seed=seed), model)
+            change = planner.estimates().levels[1]["quantities"]["q"]
+            yield abs(change["mean"] - exact) <= 2.365 * change["standard_error"]
+
+    assert all(covered(kinked=True)) and not all(covered(kinked=False))
