@@ -106,7 +106,7 @@ def test_all_but_their_own_features_work_without_ngsolve_and_xfem(user, wheel):
     user("python", "-c", "import ngsolve", status=1)
     user("parqmc", "new", "gasket", "job.toml")
     run_gasket(user, [], "results")
-    order = ["--set", "discretization.order=2"]
+    engine = ["--set", "discretization.engine=ngsxfem"]
     netgen = ["--set", "mesh.kind=netgen", "--set", "mesh.size=0.2"]
-    for changes in (order, netgen):
+    for changes in (engine, netgen):
         assert "pip install" in user("parqmc", "solve", "job.toml", *changes, status=2).stderr
