@@ -99,7 +99,7 @@ class Quantities:
             misfit_squared = self._integrate_misfit(solution)
         values = solution.space.figures(solution.control)
         # Curved faces have some negative weights, so a square that all but vanishes may come out below zero.
-        misfit_squared, state_squared = max(misfit_squared, 0.0), max(state_squared, 0.0)
+        misfit_squared = max(misfit_squared, 0.0)
         values["control_squared"] = max(values["control_squared"], 0.0)
         return values | {
             "misfit_norm": math.sqrt(misfit_squared),

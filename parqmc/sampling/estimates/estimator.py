@@ -9,7 +9,7 @@ from parqmc.sampling.estimates.extrapolation import Limit, find_limit, first_lev
 from parqmc.sampling.estimates.level_sum import LevelSum, Summand, sum_levels
 from parqmc.sampling.estimates.moments import TermEstimate
 from parqmc.sampling.estimates.rare_changes import value_range
-from parqmc.sampling.estimates.tolerances import Target
+from parqmc.sampling.estimates.tolerances import DEFAULT_RELATIVE_TOLERANCE, Target
 from parqmc.sampling.model import Convergence, Decay
 from parqmc.sampling.settings import SamplingSettings
 
@@ -21,8 +21,6 @@ ROUNDING = 1e-12
 
 _CAUTION_SHARE = 0.02
 """Of the tolerance."""
-_USUAL_TOLERANCE = 1e-3
-"""Of the mean, for a quantity that has none."""
 
 VarianceCaution = Literal["heavy-tail", "mesh-noise"]
 
@@ -112,7 +110,7 @@ class Estimator:
         if not self.settings.multilevel or decay is None or decay.steady:
             return 0.0
         mean, variance = float(terms[0].mean[column]), float(terms[0].variance[column])
-        tolerance = target.tolerance(mean, variance) if target else _USUAL_TOLERANCE * abs(mean)
+        tolerance = target.tolerance(mean, variance) if target else DEFAULT_RELATIVE_TOLERANCE * abs(mean)
         changes = sum(abs(float(term.mean[column])) for term in terms[1:][-2:])
         return min(changes, _CAUTION_SHARE * tolerance) if math.isfinite(changes + tolerance) else 0.0
 
