@@ -181,6 +181,13 @@ def test_commands_in_an_interactive_shell_run_alone_and_its_steps_in_one_world()
     assert [json.loads(Path(f"{name}.json").read_text())["ranks"] for name in ("alone", "step")] == [1, 2]
 
 
+def test_ranks_join_although_a_nodes_address_is_longer_than_a_request_to_slurm(cluster):
+    step = "srun", "--nodes=3", "--ntasks=4", "--mpi=pmi2", "--kill-on-bad-exit=1"
+    with cluster.more_network_devices("node1", 16):
+        answer = ask("timeout", "90", *step, "parqmc", "doctor", "--json")
+    assert json.loads(answer)["ranks"] == 4
+
+
 def test_srun_with_the_wrong_protocol_is_refused_once_before_anything_is_written(root, monkeypatch):
     monkeypatch.setenv("SLURM_MPI_TYPE", "none")
     job = Submitted("--nodes=2", root / "slurm" / "generic.sbatch", "job.toml")

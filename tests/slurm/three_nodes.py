@@ -5,7 +5,7 @@ import os
 import socket
 import subprocess
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psutil
@@ -101,6 +101,23 @@ class Cluster(ExitStack):
         """As in a power cut: the cable goes first, so that no connection is closed in good order."""
         ask("ip", "link", "delete", self._cables[name])
         self._nodes[name].kill()
+
+    @contextmanager
+    def more_network_devices(self, name, count):
+        """Gives a node so many more, each on a network that no other node is on."""
+
+        def change(commands):
+            inside = "nsenter", f"--net=/proc/{self._nodes[name].pid}/ns/net"
+            ask(*inside, "bash", "-ec", f"for i in $(seq {count}); do {commands}; done")
+
+        change(
+            "ip link add card$i up type veth peer name plug$i; ip link set plug$i up; "
+            "ip addr add 10.1.$i.1/24 dev card$i"
+        )
+        try:
+            yield
+        finally:
+            change("ip link delete card$i")
 
     def ranks_on(self, name):
         """The processes of `parqmc run` on a node."""

@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from parqmc.campaign.cluster.launcher import Launcher, find_launcher, has_stale_pmi
+from parqmc.campaign.cluster.pmi_relay import short_pmi_requests
 from parqmc.errors import InputError
 
 
@@ -48,7 +49,8 @@ def launched_world() -> Any | None:
                 os.environ.pop(name, None)
         if _would_abort(library):
             raise _mismatch(library, launcher, "cannot join them")
-        library.Init_thread(library.THREAD_FUNNELED)
+        with short_pmi_requests():
+            library.Init_thread(library.THREAD_FUNNELED)
     size = library.COMM_WORLD.size
     if launcher.size not in (None, size):
         raise _mismatch(library, launcher, f"sees a world of {size}")
