@@ -32,7 +32,8 @@ def short_pmi_requests() -> Iterator[None]:
     to_slurm = os.dup(connection)
     library_end, relay_end = socket.socketpair()
     with library_end, relay_end:
-        relay = subprocess.Popen([sys.executable, "-I", "-S", __file__], stdin=relay_end, stdout=to_slurm)
+        command = sys.executable, "-I", "-S", __file__
+        relay = subprocess.Popen(command, stdin=relay_end.fileno(), stdout=to_slurm)
         os.dup2(library_end.fileno(), connection)
     try:
         yield

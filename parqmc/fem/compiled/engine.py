@@ -9,7 +9,7 @@ from parqmc.fem.compiled.nodes import LagrangeNodes
 from parqmc.fem.compiled.system import CompiledSystem
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap, number_unknowns
-from parqmc.fem.cut.pieces import INTERFACE
+from parqmc.fem.cut.pieces.records import INTERFACE
 from parqmc.fem.formulas import Formulas, faces_of
 from parqmc.fem.problem import Discretization, Problem
 from parqmc.fem.system import NO_SAFEGUARDS, Safeguards

@@ -18,7 +18,7 @@ from parqmc.fem.cut.cut_mesh import ELEMENT, CutMesh
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap
 from parqmc.fem.cut.partition import UNCUT
-from parqmc.fem.cut.pieces import BOUNDARY
+from parqmc.fem.cut.pieces.records import BOUNDARY
 from parqmc.fem.system import Bound, CutSystem, PointValues, Region
 from parqmc.linalg.sparse import Clipped, Index
 

@@ -9,7 +9,7 @@ import numpy as np
 from parqmc.fem.cut.background import Background, geometry_of
 from parqmc.fem.cut.face_code import FaceCode
 from parqmc.fem.cut.partition import OUTSIDE, UNCUT, Partition
-from parqmc.fem.cut.pieces import CONTACTS, SUB_CELL, Pieces
+from parqmc.fem.cut.pieces.records import CONTACTS, SUB_CELL, Pieces
 from parqmc.fem.cut.pruning import Zones
 from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import load_quad, quad_of, store, total

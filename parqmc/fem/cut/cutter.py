@@ -11,7 +11,8 @@ from parqmc.fem.cut.face_code import COORDINATE
 from parqmc.fem.cut.face_values import FaceValues
 from parqmc.fem.cut.level_set import empty_domain, reaches_box
 from parqmc.fem.cut.partition import Scratch, empty_partition, partition_cells, run_boxes
-from parqmc.fem.cut.pieces import BOUNDARY, ON_BOX, SUB_CELL, empty_pieces, make_pieces
+from parqmc.fem.cut.pieces.making import make_pieces
+from parqmc.fem.cut.pieces.records import BOUNDARY, ON_BOX, SUB_CELL, empty_pieces
 from parqmc.fem.cut.polyhedra import empty_polyhedra
 from parqmc.fem.cut.pruning import empty_zones, tree_stack
 from parqmc.fem.cut.tables import cut_table

@@ -13,7 +13,7 @@ import numpy as np
 from parqmc.fem.cut.background import Background, geometry_of
 from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.partition import UNCUT, Partition
-from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE
+from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE
 from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.linalg.sparse import Index
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parqmc.fem.cut.pieces import BOUNDARY, SEAM
+from parqmc.fem.cut.pieces.records import BOUNDARY, SEAM
 from parqmc.mesh.mesh import Mesh
 from parqmc.model.graded.surfaces import Facets, Surfaces
 

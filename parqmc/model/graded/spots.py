@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.errors import SampleError
-from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE
+from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.geometry.extent import coverage

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from parqmc.fem.cut.cut_mesh import FACE, OTHER_ZONE, ZONE, CutMesh, Simplices
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.face_code import FaceCode, evaluate_face
-from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE, SEAM
+from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE, SEAM
 from parqmc.fem.formulas import Formulas, faces_of
 from parqmc.fem.problem import Problem
 from parqmc.formula.names import AXES

@@ -11,7 +11,7 @@ from parqmc.errors import SampleError
 from parqmc.fem.cut.clipping import ClippedMesh
 from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_ZONE, ZONE, CutMesh, Simplices
 from parqmc.fem.cut.cutter import Cutter
-from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE, SEAM
+from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE, SEAM
 from parqmc.fem.formulas import Formulas, faces_of
 from parqmc.fem.problem import Problem
 from parqmc.formula.expression import Expression, apply, number, substitute, variable

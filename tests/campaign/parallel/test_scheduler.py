@@ -81,6 +81,15 @@ def test_a_sample_that_is_slow_on_every_rank_gets_few_copies():
     assert 1 < len(copies) <= 8
 
 
+def test_a_batch_dealt_before_any_timing_is_overdue_by_the_times_measured_since():
+    scheduler = new_scheduler([1, 2])
+    scheduler.plan([Span(0, 0, 2)], [2])
+    (quick, batch), (slow, _) = scheduler.deal(0.0)
+    scheduler.answered(quick, batch.span, seconds=8.0, now=8.0)
+    assert scheduler.withdraw_overdue(79.0) == []
+    assert scheduler.withdraw_overdue(81.0) == [slow]
+
+
 def test_samples_handed_back_are_dealt_again_unless_cancelled():
     scheduler = new_scheduler([], master_solves=True)
     scheduler.plan([Span(0, 0, 10), Span(1, 0, 10)], (10, 10))

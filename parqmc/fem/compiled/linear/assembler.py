@@ -17,7 +17,7 @@ from parqmc.fem.compiled.tables import lazy_table
 from parqmc.fem.cut.background import Background
 from parqmc.fem.cut.cut_mesh import CutMesh
 from parqmc.fem.cut.dof_map import DofMap
-from parqmc.fem.cut.pieces import BOUNDARY, CONTACTS, INTERFACE, SUB_CELL
+from parqmc.fem.cut.pieces.records import BOUNDARY, CONTACTS, INTERFACE, SUB_CELL
 from parqmc.fem.formulas import Formulas
 from parqmc.fem.system import Safeguards
 from parqmc.linalg.blocks import Blocks, empty_blocks, with_blocks

@@ -20,7 +20,7 @@ from parqmc.fem.compiled.tabulated.walls import add_walls
 from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_ELEMENT, CutMesh
 from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.dof_map import DofMap
-from parqmc.fem.cut.pieces import BOUNDARY, CONTACTS, INTERFACE, SEAM, SUB_CELL
+from parqmc.fem.cut.pieces.records import BOUNDARY, CONTACTS, INTERFACE, SEAM, SUB_CELL
 from parqmc.fem.formulas import Formulas
 from parqmc.fem.system import Safeguards
 from parqmc.geometry.faces.structure import Attribute, degree

@@ -18,7 +18,7 @@ from parqmc.fem.compiled.rules import QuadratureRule, lattice_points, rule_of_de
 from parqmc.fem.compiled.tabulated.projection import FLAT, Edges, Projector, within_reach
 from parqmc.fem.compiled.tabulated.walls import Walls, find_walls
 from parqmc.fem.cut.cut_mesh import ELEMENT, OTHER_CELL, OTHER_ELEMENT, OTHER_ZONE, ZONE, CutMesh, Simplices
-from parqmc.fem.cut.pieces import BOUNDARY, INTERFACE, SEAM
+from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE, SEAM
 from parqmc.jit.decorators import kernel
 from parqmc.linalg.sparse import Index
 
