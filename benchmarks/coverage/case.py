@@ -11,7 +11,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Case:
-    """A job with a [mesh] but no [sampling], and its true means."""
+    """A job without [sampling], and its true means."""
 
     tables: dict[str, Any]
     truth: Callable[[], dict[str, float]]
@@ -37,13 +37,15 @@ def family(function: Family) -> Family:
 def draw(name: str, seed: int) -> tuple[Case, float, bool]:
     """A family's case, its relative tolerance, and whether it leaves the mesh to parqmc.
 
-    As the manual advises, a job does so below a tolerance of 1e-3. A third of the others do too.
+    As the manual advises, a job does so below a tolerance of 1e-3. A third of the others do too, and
+    so does any that has no [mesh].
     """
     random = np.random.default_rng([zlib.crc32(name.encode()), seed])
     case = FAMILIES[name](random)
     tightest = 3e-3 if len(case.tables["geometry"]["box"]) == 3 else 1e-4
     tolerance = log_uniform(random, tightest, 1e-2)
-    return case, tolerance, not case.keeps_mesh and bool(tolerance < 1e-3 or random.random() < 1 / 3)
+    may = not case.keeps_mesh and bool(tolerance < 1e-3 or random.random() < 1 / 3)
+    return case, tolerance, may or "mesh" not in case.tables
 
 
 def log_uniform(random: np.random.Generator, low: float, high: float) -> float:

@@ -1,12 +1,13 @@
 """Slabs, whose truths are solves along a line, and parts with corners, whose truths need a graded grid."""
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks.coverage.case import Case, around, family, log_uniform, uniform
+from benchmarks.coverage.case import Case, around, family, log_uniform, only, uniform
 from benchmarks.coverage.reference import NORMS, Fitted, graded, split
 from benchmarks.coverage.round_parts import inclusion, norms, smooth
 
@@ -132,6 +133,39 @@ def fixed_corner(random: Generator, dimension: int = 2) -> Case:
 @family
 def fixed_edge_3d(random: Generator) -> Case:
     return fixed_corner(random, 3)
+
+
+@family
+def windows_3d(random: Generator) -> Case:
+    """A plate with rows of windows, whose edges alone make the coarsest graded mesh large."""
+    part, held = Square(random, 3), random.random() < 0.5
+    spans = [_window_spans(random) for _ in "uv"]
+    windows = [
+        f"max({left} - u, u - {right}, {low} - v, v - {high})"
+        for (left, right), (low, high) in itertools.product(*spans)
+    ]
+    tables = part.tables(f"union({', '.join(windows)})")
+    del tables["mesh"]
+    if not held:
+        tables["problem"]["neumann_where"] += " or max(abs(u), abs(v)) < 0.99"
+
+    def in_window(*places: np.ndarray) -> np.ndarray:
+        along = zip(places, spans, strict=True)
+        return np.all([np.any([(a <= at) & (at <= b) for a, b in own], axis=0) for at, own in along], axis=0)
+
+    fitted = Fitted(
+        [graded([-1, *np.ravel(own), 1], np.ravel(own).tolist(), 4) for own in spans],
+        part.alpha,
+        lambda u, v: on_rim(u, v) | (held & in_window(u, v)),
+        measure=lambda u, v: ~in_window(u, v),
+    )
+    return replace(part.case(tables, lambda: only(fitted.solve(4), *NORMS)), accuracy=1e-4)
+
+
+def _window_spans(random: Generator) -> list[tuple[float, float]]:
+    """Along one axis."""
+    middles = np.linspace(-1, 1, 2 * random.integers(2, 4) + 1)[1::2]
+    return [(uniform(random, at - 0.15, at - 0.05), uniform(random, at + 0.05, at + 0.15)) for at in middles]
 
 
 @family

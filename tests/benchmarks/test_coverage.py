@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import iv
 
-from benchmarks.coverage.case import only
+from benchmarks.coverage.case import draw, only
 from benchmarks.coverage.reference import NORMS, Fitted, split
 from benchmarks.coverage.straight_parts import Square
 from benchmarks.coverage.tally import family_names, run_case
+from parqmc.job.loading import build_job
+from parqmc.model.control_model import ControlModel
 
 
 def disc(**data):
@@ -56,4 +58,11 @@ def test_the_l_shape_agrees_with_fitted_hp_elements_of_ngsolve():
 def test_jobs_whose_levels_mislead_hold_their_truths(family, seed):
     assert family in family_names()
     outcome = run_case(family, seed, seconds=600)
+    assert outcome.status == "converged" and max(outcome.misses.values()) < 1
+
+
+def test_a_3d_part_with_many_edges_is_refined_in_half_steps_and_holds_its_truths():
+    meshes = ControlModel(build_job(draw("windows-3d", 5)[0].tables)).meshes
+    assert meshes.stride == 0.5 and meshes.cell_count(2) < 20 * meshes.cell_count(0)
+    outcome = run_case("windows-3d", 5, seconds=600)
     assert outcome.status == "converged" and max(outcome.misses.values()) < 1

@@ -34,6 +34,8 @@ _PILOTS = 3
 _PILOT_WEIGHT = 0.1
 # Level 0 takes the most samples, so it stays below so many nodes whatever the tolerance.
 _MOST_FIRST_NODES = 12_000
+# Where a 3D part's details alone make level 0 so large, a level 2 of 20 to 70 times its cells is too dear.
+_HALF_STEP_NODES = 4_000
 _LEVELS_COUNTED = 3
 
 
@@ -124,9 +126,8 @@ def choose_meshes(job: Job, solver_on: Callable[[Meshes], Solver]) -> GradedMesh
     if job.mesh.size:
         return GradedMeshes(job, grading, grading.generation_for(job.mesh.size), job.dimension)
     meshes = GradedMeshes(job, grading, first, step)
-    if job.dimension == 3 and order == 2 and _nodes(job, meshes, 0) > _MOST_FIRST_NODES:
-        # The part's details alone make this mesh large, and a third level of 20 times as many cells is dear.
-        return GradedMeshes(job, grading, first, step=1)
+    if job.dimension == 3 and order == 2 and _nodes(job, meshes, 0) > _HALF_STEP_NODES:
+        meshes = GradedMeshes(job, grading, first, step=1)
     return meshes.from_level(_first_accurate_level(job, meshes, solver_on(meshes)))
 
 
@@ -134,7 +135,7 @@ def _first_accurate_level(job: Job, meshes: GradedMeshes, solve: Solver) -> int:
     """Coarser levels than this would add more noise to a multilevel sum than their samples save."""
     omegas = pilot_omegas(job, _PILOTS)
     # A single level has no finer ones to correct it.
-    allowed = _FIRST_CHANGE if job.sampling.multilevel else 0.5
+    allowed = meshes.stride * (_FIRST_CHANGE if job.sampling.multilevel else 0.5)
     level, coarse = 0, None
     most = _MOST_FIRST_NODES * (1 if job.sampling.multilevel else 8)
     while _nodes(job, meshes, level) < most / 2 and _nodes(job, meshes, level + 1) <= most:
