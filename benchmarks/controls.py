@@ -27,13 +27,13 @@ _KINDS: dict[str, dict[str, Any]] = {
     "target on a boundary": {"problem.target_boundary": "wall"},
 }
 _CELLS, _LEVELS, _ALPHAS = 44, 4, (1e-1, 1e-3, 1e-6)
-_SECONDS = 0.3
+_SECONDS, _FEWEST_TURNS = 4.0, 5
 
 
 def report() -> str:
     rows = []
     for alpha in _ALPHAS:
-        measured = {kind: _measure(changes | {"problem.alpha": alpha}) for kind, changes in _KINDS.items()}
+        measured = _measure(alpha)
         dofs, _, plain = zip(*measured["everywhere"], strict=True)
         for kind, levels in measured.items():
             _, iterations, seconds = zip(*levels, strict=True)
@@ -50,17 +50,28 @@ def report() -> str:
     )
 
 
-def _measure(changes: dict[str, Any]) -> list[tuple[int, int, float]]:
-    """On each level the unknowns, the iterations, and the least CPU time of a whole sample."""
-    changes = changes | {"mesh.cells": [_CELLS, _CELLS]}
-    model, figures = ControlModel(build_job(apply_overrides(_PLATE, changes.items()))), []
+def _measure(alpha: float) -> dict[str, list[tuple[int, int, float]]]:
+    """By kind and level: unknowns, iterations, and the median CPU time of samples that take turns."""
+    common = {"problem.alpha": alpha, "mesh.cells": [_CELLS, _CELLS]}
+    models = [
+        ControlModel(build_job(apply_overrides(_PLATE, (own | common).items()))) for own in _KINDS.values()
+    ]
+    figures: dict[str, list[tuple[int, int, float]]] = {kind: [] for kind in _KINDS}
     for level in range(_LEVELS):
-        equations = model.optimality_system(model.job.medians, level)
-        iterations = equations.optimise(refine=False).iterations
-        times: list[float] = []
-        while sum(times) < _SECONDS or len(times) < 2:
-            started = time.process_time()
-            model.evaluate(model.job.medians, level)
-            times.append(time.process_time() - started)
-        figures.append((equations.system.dofs, iterations, min(times)))
+        turns: list[list[float]] = []
+        while np.sum(turns) < _SECONDS or len(turns) < _FEWEST_TURNS:
+            turns.append([_warm_seconds(model, level) for model in models])
+        for kind, model, seconds in zip(_KINDS, models, np.median(turns, axis=0), strict=True):
+            equations = model.optimality_system(model.job.medians, level)
+            figures[kind].append(
+                (equations.system.dofs, equations.optimise(refine=False).iterations, seconds)
+            )
     return figures
+
+
+def _warm_seconds(model: ControlModel, level: int) -> float:
+    """Of a sample that follows another of its kind, as in a campaign."""
+    model.evaluate(model.job.medians, level)
+    started = time.process_time()
+    model.evaluate(model.job.medians, level)
+    return time.process_time() - started

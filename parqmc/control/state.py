@@ -30,14 +30,16 @@ class StateSolver:
     def solve(self, loads: Sequence[NDArray[np.float64]] | NDArray[np.float64]) -> NDArray[np.float64]:
         """K⁻¹·load for each of the loads (k, dofs). Two cost as much as one: they share a complex vector."""
         solutions = np.zeros((len(loads), len(self._pencil.starts) - 1))
-        sizes = [math.sqrt(dot(load, load)) for load in map(np.ascontiguousarray, loads)]
+        sizes = [math.sqrt(dot(load, load)) for load in loads]
         rows = [row for row, size in enumerate(sizes) if size != 0]
         for first, second in zip(rows[::2], [*rows[1::2], None], strict=False):
             if second is None:
                 solutions[first] = self._solve(loads[first])
             else:
                 scale = _SECOND_SIZE * sizes[first] / sizes[second]
-                both = self._solve(loads[first] + (1j * scale) * loads[second])
+                both = np.empty(solutions.shape[1], complex)
+                both.real, both.imag = loads[first], scale * loads[second]
+                both = self._solve(both)
                 solutions[first], solutions[second] = both.real, both.imag / scale
         return solutions
 

@@ -112,10 +112,16 @@ class TaggedData(Data):
             if needed:
                 assert given is not None, f"{self.keys} need more than the points"
                 rows.append(given)
+        if len(self.program.inputs) == len(points):
+            return points
+        inputs, first = np.empty((len(self.program.inputs), points.shape[1])), sum(map(len, rows))
+        np.concatenate(rows, out=inputs[:first])
         for conditions, side in ((self._inner, 0), (self._outer, 1)):
             if conditions:
-                rows.append(np.tile(truths.T[conditions][:, zones[side]], points.shape[1] // zones.shape[1]))
-        return np.concatenate(rows) if len(rows) > 1 else points
+                tags = inputs[first : first + len(conditions)].reshape(len(conditions), -1, zones.shape[1])
+                tags[:] = truths.T[conditions].astype(float).take(zones[side], axis=1)[:, None]
+                first += len(conditions)
+        return inputs
 
     def replace_nonfinite(self, values: np.ndarray, inputs: np.ndarray, omega: np.ndarray) -> None:
         """A flat piece juts a little beyond a curved face, where its branch of a formula may be undefined.

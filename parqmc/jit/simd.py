@@ -117,6 +117,17 @@ def total(typing_context: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def swap_neighbours(typing_context: Any, lanes: Any) -> Any:
+    """Lanes 1, 0, 3, 2, …: of complex numbers side by side, the two parts change places."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = ir.VectorType(_LANE, lanes.count)([index ^ 1 for index in range(lanes.count)])
+        return builder.shuffle_vector(arguments[0], arguments[0], order)
+
+    return lanes(lanes), generate
+
+
+@_intrinsic
 def to_pair(typing_context: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = context.make_complex(builder, types.complex128, arguments[0])

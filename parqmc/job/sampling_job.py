@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import (
@@ -75,6 +75,15 @@ class SamplingJob(Section):
     _model: str | None = PrivateAttr(None)
     # The dotted keys whose values follow from the rest of the job, and are chosen anew if that changes.
     _chosen: tuple[str, ...] = PrivateAttr(())
+
+    if not TYPE_CHECKING:  # or a checker would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """Every sample asks for private attributes, and pydantic takes microseconds to find one."""
+            try:
+                return object.__getattribute__(self, "__pydantic_private__")[name]
+            except (AttributeError, KeyError, TypeError):
+                return super().__getattr__(name)
 
     @classmethod
     def read(cls, tables: Mapping[str, Any], origin: Origin, changes: Changes = ()) -> Self:

@@ -4,10 +4,12 @@ With no shift and a real right-hand side, this is the ordinary preconditioned me
 See van der Vorst and Melissen (1990).
 """
 
+from typing import Any
+
 import numpy as np
 
-from parqmc.jit.decorators import inline_kernel, kernel
-from parqmc.jit.simd import both, load, to_complex, total
+from parqmc.jit.decorators import inline_kernel, inner_kernel, kernel
+from parqmc.jit.simd import both, lane, load, load_octet, octet_of, store, swap_neighbours, to_complex, total
 from parqmc.linalg.multigrid.cycle import Cycle, apply_cycle
 from parqmc.linalg.sparse import Index, Pencil
 
@@ -16,6 +18,7 @@ GAVE_UP, NEGATIVE_ENERGY = -1, -2
 # The parts are the state's equation and the adjoint's, whose sizes depend on the user's units. So that the
 # larger cannot hide the smaller, each must also fall to this many tolerances of its own peak.
 _PART_SLACK = 1e3
+_SIGNS = np.array([-1.0, 1.0] * 4)
 
 
 @kernel
@@ -75,31 +78,59 @@ def _multiply(pencil: Pencil, shift: float, x: np.ndarray, product: np.ndarray) 
     return curvature, total(energies)
 
 
-@kernel
-def _dot(x: np.ndarray, y: np.ndarray) -> complex:
+@inline_kernel
+def _times(factor: complex, numbers: Any) -> Any:
+    """Four complex numbers in an octet, times one."""
+    return factor.real * numbers + (factor.imag * load_octet(_SIGNS, 0)) * swap_neighbours(numbers)
+
+
+@inline_kernel
+def _sums_by_part(numbers: Any) -> tuple[float, float]:
     real = imaginary = 0.0
-    for i in range(len(x)):
-        real += x[i].real * y[i].real - x[i].imag * y[i].imag
-        imaginary += x[i].real * y[i].imag + x[i].imag * y[i].real
-    return complex(real, imaginary)
+    for k in range(0, 8, 2):
+        real, imaginary = real + lane(numbers, k), imaginary + lane(numbers, k + 1)
+    return real, imaginary
 
 
-@kernel
+@inner_kernel
+def _dot(x: np.ndarray, y: np.ndarray) -> complex:
+    x_parts, y_parts, whole = x.view(np.float64), y.view(np.float64), len(x) // 4 * 4
+    alike = crossed = octet_of(0.0)
+    for i in range(0, 2 * whole, 8):
+        alike += load_octet(x_parts, i) * load_octet(y_parts, i)
+        crossed += load_octet(x_parts, i) * swap_neighbours(load_octet(y_parts, i))
+    reals, imaginaries = _sums_by_part(alike)
+    product = complex(reals - imaginaries, total(crossed))
+    for i in range(whole, len(x)):
+        product += x[i] * y[i]
+    return product
+
+
+@inner_kernel
 def _update_direction(beta: complex, preconditioned: np.ndarray, direction: np.ndarray) -> None:
-    for i in range(len(direction)):
+    new, old, whole = preconditioned.view(np.float64), direction.view(np.float64), len(direction) // 4 * 4
+    for i in range(0, 2 * whole, 8):
+        store(old, i, load_octet(new, i) + _times(beta, load_octet(old, i)))
+    for i in range(whole, len(direction)):
         direction[i] = preconditioned[i] + beta * direction[i]
 
 
-@kernel
+@inner_kernel
 def _step(
     alpha: complex, direction: np.ndarray, product: np.ndarray, solution: np.ndarray, residual: np.ndarray
 ) -> tuple[float, float]:
     """Move along the direction. Returns the squared norms of the new residual's two parts."""
-    real = imaginary = 0.0
-    for i in range(len(solution)):
+    p, q = direction.view(np.float64), product.view(np.float64)
+    x, r = solution.view(np.float64), residual.view(np.float64)
+    squares, whole = octet_of(0.0), len(solution) // 4 * 4
+    for i in range(0, 2 * whole, 8):
+        store(x, i, load_octet(x, i) + _times(alpha, load_octet(p, i)))
+        left = load_octet(r, i) - _times(alpha, load_octet(q, i))
+        store(r, i, left)
+        squares += left * left
+    real, imaginary = _sums_by_part(squares)
+    for i in range(whole, len(solution)):
         solution[i] += alpha * direction[i]
-        value = residual[i] - alpha * product[i]
-        residual[i] = value
-        real += value.real * value.real
-        imaginary += value.imag * value.imag
+        residual[i] -= alpha * product[i]
+        real, imaginary = real + residual[i].real ** 2, imaginary + residual[i].imag ** 2
     return real, imaginary

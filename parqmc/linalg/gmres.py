@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from parqmc.jit.decorators import kernel
 from parqmc.linalg.failures import NotConverged
 from parqmc.linalg.linear import LinearSolution
-from parqmc.linalg.products import dot
+from parqmc.linalg.products import contiguous_dot, dot
 
 Vector = NDArray[np.complex128]
 
@@ -102,16 +102,12 @@ class _Arnoldi:
 def _orthonormalise(basis: NDArray, row: int, column: NDArray) -> None:
     """Modified Gram-Schmidt on basis[row]. Its coefficients, and then its length, go into the column."""
     new = basis[row]
-    for earlier in range(row + 1):
-        other, product = basis[earlier], 0.0
+    for earlier in range(row):
+        other = basis[earlier]
+        product = column[earlier] = contiguous_dot(other, new)
         for i in range(len(new)):
-            product += other[i] * new[i]
-        if earlier < row:
-            column[earlier] = product
-            for i in range(len(new)):
-                new[i] -= product * other[i]
-        else:
-            column[row] = np.sqrt(product)
+            new[i] -= product * other[i]
+    column[row] = np.sqrt(contiguous_dot(new, new))
     scale = 1 / column[row] if column[row] > 0 else 0.0
     for i in range(len(new)):
         new[i] *= scale

@@ -11,10 +11,11 @@ See Paige and Saunders (1975).
 
 import numpy as np
 
-from parqmc.jit.decorators import kernel
+from parqmc.jit.decorators import inline_kernel, kernel
 from parqmc.jit.simd import both, load, store, to_complex
 from parqmc.linalg.cocg import GAVE_UP
 from parqmc.linalg.multigrid.cycle import Cycle, apply_cycle
+from parqmc.linalg.products import contiguous_dot
 from parqmc.linalg.sparse import Pencil
 
 
@@ -87,9 +88,6 @@ def multiply_blocks(
         )
 
 
-@kernel
+@inline_kernel
 def _real_dot(x: np.ndarray, y: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i].real * y[i].real + x[i].imag * y[i].imag
-    return total
+    return contiguous_dot(x.view(np.float64), y.view(np.float64))

@@ -58,12 +58,14 @@ def add_loads(
     count = len(at.cells)
     for k in range(len(densities)):
         for piece in range(count):
-            cell, local, basis = at.cells[piece], local_row(), local_row()
+            cell, local, basis, used = at.cells[piece], local_row(), local_row(), False
             for point in range(np.uint64(piece), np.uint64(len(at.weights)), np.uint64(count)):
-                basis_values(background, space, barycentric(background, cell, at.points, point), basis)
-                for i in range(len(space.functions)):
-                    local[i] += at.weights[point] * densities[k, point] * basis[i]
-            for i in range(len(space.functions)):
+                if densities[k, point] != 0:
+                    basis_values(background, space, barycentric(background, cell, at.points, point), basis)
+                    used = True
+                    for i in range(len(space.functions)):
+                        local[i] += at.weights[point] * densities[k, point] * basis[i]
+            for i in range(len(space.functions) if used else 0):
                 loads[k, dof_of(background, space, cell, at.tags[ELEMENT, piece], i)] += local[i]
 
 
