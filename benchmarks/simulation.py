@@ -1,5 +1,6 @@
 """A simulation of 2 to 4,096 workers: the real master, scheduler and planner, on a simulated clock."""
 
+import gc
 import statistics
 import sys
 import time
@@ -77,17 +78,24 @@ def multilevel_gasket(tolerance: float = _TOLERANCE) -> Campaign:
             :0
         ] if stored.coarse_values is None else stored.coarse_values[rows]
 
-    fresh, solve, setup = example_model("gasket"), [], []
-    for samples in levels:
-        times = [
-            _cpu_seconds(fresh.evaluate, omega, samples.level)
-            for omega in samples.omega[: max(64 >> 2 * samples.level, 4)]
-        ]
-        solve.append(statistics.median(times[1:]))
-        setup.append(max(times[0] - solve[-1], 0.0))
+    # The lesser of two: a virtual machine may take seconds to find pages that it has not used of late.
+    solve, setup = np.min(
+        [_level_seconds([each.omega for each in levels]) for _ in range(2)], axis=0
+    ).tolist()
     pairs = [fine + coarse for fine, coarse in zip(solve, [0.0, *solve], strict=False)]
     costs = Costs(pairs, setup, *_overheads(model.job))
     return Campaign(model.job, model, answers, costs, [len(each.index) for each in levels], memory)
+
+
+def _level_seconds(omegas: list[np.ndarray]) -> tuple[list[float], list[float]]:
+    """On each level of a new model: the time of a solve, and what the first takes besides."""
+    gc.collect()
+    model, solve, setup = example_model("gasket"), [], []
+    for level, own in enumerate(omegas):
+        times = [_cpu_seconds(model.evaluate, omega, level) for omega in own[: max(64 >> 2 * level, 4)]]
+        solve.append(statistics.median(times[1:]))
+        setup.append(max(times[0] - solve[-1], 0.0))
+    return solve, setup
 
 
 def one_round(samples: int = 2**20, seconds: float = 1e-3) -> Campaign:
