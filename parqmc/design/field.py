@@ -73,7 +73,7 @@ class _Step(FixedShapes):
         embedding = shared.embedding(system, level)
         control = embedding @ self.control
         heating = times(system.pencil, mass, control)
-        state = sample.solve((system.d + heating)[None])[0]
+        state = sample.state_under(heating)
         misfit = times(system.pencil, target.mass, state) - target.load
         cost = (dot(state, misfit - target.load) + target.target_squared + alpha * dot(control, heating)) / 2
         weight = 1.0 if self.anchor is None else shared.risk.weights(np.array([cost]), self.anchor)[0]

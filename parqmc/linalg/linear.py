@@ -119,6 +119,9 @@ def _factorise(matrix: Any, pivot_threshold: float) -> Any:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True})
+        # On a graded mesh, SuperLU's relaxed supernodes can make this take hundreds of times as long.
+        return splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", pivot_threshold, relax=1, options={"SymmetricMode": True}
+        )
     except RuntimeError as error:
         raise SampleError(_SINGULAR) from error

@@ -20,15 +20,18 @@ from parqmc.linalg.settings import SolverSettings
 from parqmc.linalg.sparse import to_scipy
 from parqmc.model import statement
 from parqmc.model.control_spaces import ActuatorSpace, Control, ControlSpace, FieldSpace
+from parqmc.model.offset import find_offset
 from parqmc.model.quantities.evaluation import OVERFLOW, Quantities
 from parqmc.model.solution import SolvedSample
 
 Array = NDArray[np.float64]
 
-# A misfit below this share of the target would show the solver's error. The sample is then solved again, so
-# that the error is at most so many tolerances of the misfit.
+# A sample is solved again, more closely, if its solver's error may be above so many tolerances of a result.
+_SLACK = 100
+# A misfit below this share of the target would show that error.
 _SMALL_MISFIT = 1e-3
-_MISFIT_SLACK = 100
+# A flux is a small difference of large loads. Its error is up to this many tolerances of their sum.
+_FLUX_ERROR = 0.05
 _TIGHTEST_TOLERANCE = 1e-14
 _GAIN_STEPS = 3
 
@@ -44,6 +47,7 @@ class OptimalitySystem:
         self.observation = _observation(job, system)
         if not self.observation.target_squared + dot(system.d, system.d) < np.inf:
             raise SampleError(OVERFLOW)
+        self._offset = find_offset(system, self.observation)
         self.space: ControlSpace = (
             FieldSpace(job, system)
             if job.control_kind in ("distributed", "boundary")
@@ -51,17 +55,10 @@ class OptimalitySystem:
         )
 
     def optimise(self, refine: bool = True) -> SolvedSample:
-        """The sample under its best control. With `refine`, a small misfit gets a second, closer solve."""
+        """The sample under its best control. With `refine`, a small result gets a second, closer solve."""
         solution = self._optimise()
-        misfit, size = (
-            solution.quantities.get("misfit_norm", math.inf),
-            math.sqrt(self.observation.target_squared),
-        )
-        if refine and misfit < _SMALL_MISFIT * size:
-            tolerance = max(self._settings.tolerance * _MISFIT_SLACK * misfit / size, _TIGHTEST_TOLERANCE)
-            tighter = replace(self._settings, tolerance=tolerance)
-            return OptimalitySystem(self.job, self.omega, self.system, tighter, self._quantities)._optimise()
-        return solution
+        closer = self._closer_for(solution) if refine else None
+        return closer._optimise() if closer else solution
 
     def apply(self, control: Array, clip: bool = False) -> SolvedSample:
         """The sample under given settings, or under the field with given coefficients.
@@ -69,14 +66,13 @@ class OptimalitySystem:
         The bounds are the caller's affair, unless `clip` asks to clip a field to them point by point.
         """
         given = Control(np.asarray(control, float), clip and self.job.problem.bounded)
-        if isinstance(self.space, FieldSpace):
-            state = self.solve([self.system.d + self.space.load(given)])[0]
-        else:
-            state = self._responses[0].copy()
-            for setting, response in zip(given.values, self._responses[1:], strict=True):
-                state += setting * response  # BLAS would make the bits depend on its threads
-        solver = self._state_solver
-        return self._solution(Optimum(state, given.values, solver.iterations, 0, solver.retried), given)
+        solution = self._apply(given)
+        closer = self._closer_for(solution)
+        return closer._apply(given) if closer else solution
+
+    def state_under(self, heating: Array) -> Array:
+        """The state that has this load besides the job's own."""
+        return self._offset.constant + self.solve([self._offset.load + heating])[0]
 
     def quadratic(self) -> actuators.Quadratic:
         """The cost as a function of the actuators' settings."""
@@ -128,27 +124,57 @@ class OptimalitySystem:
         return gain
 
     def control_problem(self) -> ControlProblem:
-        """The equations of the best field."""
+        """The equations of the best field, and of the state less its offset."""
         job, system, space = self.job, self.system, self.space
         assert isinstance(space, FieldSpace)
         everywhere = job.statement.controlled_everywhere and job.statement.observed_everywhere
         return ControlProblem(
             system.pencil,
             system.hierarchy,
-            system.d,
-            self.observation.load,
+            self._offset.load,
+            self._offset.observation.load,
             job.alpha,
             space.clipped if job.problem.bounded else None,
             None if everywhere else self._coupling(space.mass),
         )
 
+    def _closer_for(self, solution: SolvedSample) -> "OptimalitySystem | None":
+        """The same equations with a tighter tolerance, if the solution's misfit or a flux needs that."""
+        offset, values, share = self._offset, solution.quantities, 1.0
+        size = math.sqrt(offset.observation.target_squared)
+        if values.get("misfit_norm", math.inf) < _SMALL_MISFIT * size:
+            share = _SLACK * values["misfit_norm"] / size
+        # The flux through an insulated boundary is 0 whatever the solver does.
+        if fluxes := [abs(values[name]) for name in self._quantities.fluxes if values[name]]:
+            loads = np.abs(offset.load).sum()
+            if isinstance(self.space, FieldSpace):
+                loads += np.abs(offset.observation.load).sum() / math.sqrt(self.job.alpha)
+            if _FLUX_ERROR * loads > _SLACK * min(fluxes):
+                share = min(share, _SLACK * min(fluxes) / loads)
+        tolerance = max(share * self._settings.tolerance, _TIGHTEST_TOLERANCE)
+        if tolerance >= self._settings.tolerance or self._settings.method == "direct":
+            return None
+        tighter = replace(self._settings, tolerance=tolerance)
+        return OptimalitySystem(self.job, self.omega, self.system, tighter, self._quantities)
+
+    def _apply(self, control: Control) -> SolvedSample:
+        if isinstance(self.space, FieldSpace):
+            state = self.state_under(self.space.load(control))
+        else:
+            state = self._responses[0].copy()
+            for setting, response in zip(control.values, self._responses[1:], strict=True):
+                state += setting * response  # BLAS would make the bits depend on its threads
+        solver = self._state_solver
+        return self._solution(Optimum(state, control.values, solver.iterations, 0, solver.retried), control)
+
     def _optimise(self) -> SolvedSample:
         if isinstance(self.space, FieldSpace):
             optimum = find_optimum(self.control_problem(), self._settings)
+            optimum.state[:] += self._offset.constant
             control = Control(optimum.control, self.job.problem.bounded)
             return self._solution(optimum, control, adjoint=-self.job.alpha * optimum.control)
         if not self.job.actuators:
-            return self.apply(np.empty(0))
+            return self._apply(Control(np.empty(0)))
         quadratic = self.quadratic()
         if not np.isfinite(quadratic.H).all():
             raise SampleError(OVERFLOW)
@@ -159,7 +185,7 @@ class OptimalitySystem:
                 "no one set of settings is best, since some actuators together do to the target just what "
                 "others do, or one does nothing to it. Remove one of them, or raise problem.alpha"
             )
-        return self.apply(actuators.minimise(quadratic, *self.space.bounds))
+        return self._apply(Control(actuators.minimise(quadratic, *self.space.bounds)))
 
     def _solution(self, optimum: Optimum, control: Control, adjoint: Array | None = None) -> SolvedSample:
         def find_adjoint() -> Array:
@@ -182,7 +208,9 @@ class OptimalitySystem:
     def _responses(self) -> Array:
         """The state with all actuators off, and then what a setting of 1 on each adds to it."""
         assert isinstance(self.space, ActuatorSpace)
-        return self.solve([self.system.d, *self.space.loads])
+        responses = self.solve([self._offset.load, *self.space.loads])
+        responses[0] += self._offset.constant
+        return responses
 
     def _coupling(self, control: Array) -> Coupling:
         job, system, observed = self.job, self.system, self.observation.mass

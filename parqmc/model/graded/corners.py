@@ -18,6 +18,7 @@ from parqmc.model.graded.surfaces import Facets, Surfaces
 _STRONG_TRANSFER = 10.0
 # Where Dirichlet data jump, λ is 0 and the energy infinite. The state itself still converges.
 _JUMP_EXPONENT = 0.3
+_LEAST_JUMP, _ROUNDING = 1e-3, 1e-12
 _LEAST_WEIGHT = 1e-3
 _MOST_AT_A_POINT = 6
 _ODD_DIRECTION = np.array([0.7548776662, 0.5698402910, 0.3247179572])
@@ -59,10 +60,7 @@ def find_corners(surfaces: Surfaces, facets: Facets, length: float) -> Corners:
     if surfaces.curved.any():
         usable &= _is_true(surfaces, one, points) & _is_true(surfaces, other, points)
 
-    values = np.array(
-        [one.values[at_first, np.arange(len(first))], other.values[at_second, np.arange(len(first))]]
-    )
-    jumps = np.abs(values[0] - values[1]) > 1e-3 * np.abs(facets.values).max(initial=0)
+    jumps = _data_jump(facets, (one, other), (at_first, at_second))
     angle = np.pi + np.where(behind[0], -turn, turn)
     between = _between_boundaries(one, other, angle, jumps, length)
     exponents, weights, scales, kinds = map(
@@ -144,6 +142,26 @@ def _is_true(surfaces: Surfaces, facets: Facets, points: np.ndarray) -> NDArray[
     further = points + along * (surfaces.mesh.sizes[facets.cells] / 3 / np.linalg.norm(along, axis=0))
     unchecked = surfaces.curved[facets.faces] | (facets.faces < 0)
     return unchecked | surfaces.are_true(facets, facets.centres) | surfaces.are_true(facets, further)
+
+
+def _data_jump(
+    facets: Facets, meeting: tuple[Facets, Facets], corners: tuple[np.ndarray, np.ndarray]
+) -> NDArray[np.bool_]:
+    """Whether the data of each two facets disagree at the corner that they share."""
+    (one, other), (at_first, at_second) = meeting, corners
+    pairs = np.arange(len(at_first))
+    step = np.abs(one.values[at_first, pairs] - other.values[at_second, pairs])
+    held, fed = facets.values[:, facets.dirichlet], facets.values[:, ~facets.dirichlet]
+    rounding = _ROUNDING * np.abs(held).max(initial=0)
+    # Only differences of temperature count: 293 K beside 293.2 K is as much a jump as 0 beside 1.
+    scale = np.where(one.dirichlet, np.ptp(held) if held.size else 0.0, np.abs(fed).max(initial=0))
+    jumps = (one.dirichlet == other.dirichlet) & (step > _LEAST_JUMP * scale + one.dirichlet * rounding)
+    # Where the kind of condition changes, a constant value suits an insulated side, whatever the constant.
+    uneven = [
+        np.where(each.dirichlet, np.ptp(each.values, axis=0) > rounding, each.values.any(axis=0))
+        for each in (one, other)
+    ]
+    return jumps | (one.dirichlet != other.dirichlet) & (uneven[0] | uneven[1])
 
 
 def _between_boundaries(

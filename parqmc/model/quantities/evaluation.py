@@ -40,6 +40,8 @@ class Quantities:
         self._shapes: dict[str, Program] = {}
         """For each max and min, whether a point lies where it is sought, or within that boundary."""
         self._pointwise: dict[str, Data] = {}
+        self.fluxes = {name: each.flux for name, each in job.quantities.items() if each.flux is not None}
+        """The boundary of each quantity that is a flux."""
         used: set[str] = set()
         for name, quantity in job.quantities.items():
             key, region = f"quantities.{name}", Region.BOUNDARY if quantity.on_boundary else Region.DOMAIN
@@ -201,10 +203,9 @@ class Quantities:
 
     def _add_fluxes(self, solution: SolvedSample, values: dict[str, float]) -> None:
         """`values` already has what a control lets in."""
-        boundaries = {name: each.flux for name, each in self._job.quantities.items() if each.flux is not None}
-        if boundaries:
+        if self.fluxes:
             fluxes = dict(zip(self._job.boundaries, solution.system.fluxes(solution.state)[1:], strict=False))
-            for name, boundary in boundaries.items():
+            for name, boundary in self.fluxes.items():
                 values[name] = values.get(name, 0.0) + fluxes.get(boundary, 0.0)
 
 

@@ -50,6 +50,18 @@ def test_fillets_have_no_corners(shape):
     assert not len(singular_corners(job_of(shape)).centres)
 
 
+@pytest.mark.parametrize("zero", [0, 293])
+def test_a_small_step_of_a_held_temperature_is_singular_on_any_scale(zero):
+    corners = singular_corners(job_of("rectangle(0, 0, 2, 2)", dirichlet=f"{zero} + 0.2 * (x > 0.3)"))
+    assert np.abs(corners.centres) == pytest.approx(np.tile([0.3, 1], (2, 1)))
+
+
+@pytest.mark.parametrize(("dirichlet", "neumann", "exponent"), [(293, 0, 2), (1, 1, 1), ("y", 0, 1)])
+def test_a_held_side_meets_an_insulated_one_smoothly_if_its_value_is_constant(dirichlet, neumann, exponent):
+    job = job_of("rectangle(0, 0, 2, 2)", dirichlet=dirichlet, neumann=neumann, neumann_where="abs(ny) > 0.5")
+    assert set(find_grading(job).spots.exponents) == {exponent}
+
+
 def test_an_edge_is_followed_along_its_length():
     corners = singular_corners(
         job_of("difference(box(0, 0, 0, 2, 2, 1), box(1.2, 1.1, 0, 2, 2, 3))"), cells=5
