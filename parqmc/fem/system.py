@@ -150,6 +150,10 @@ class CutSystem(ABC):
         """As `quadrature`, at the corners of the flat pieces, or at the lattice that divides their edges."""
         raise NotImplementedError
 
+    def held_corners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The places (dim, corners), values and `Problem.boundary_index` of all Dirichlet facets' corners."""
+        raise NotImplementedError
+
     @property
     def node_points(self) -> np.ndarray:
         """(dim, nodes): the background mesh's equally spaced Lagrange nodes, the vertices first."""

@@ -27,6 +27,7 @@ from parqmc.model.graded.ladder import choose_meshes, stored_meshes
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
 from parqmc.model.optimality import OptimalitySystem
 from parqmc.model.quantities.evaluation import Quantities
+from parqmc.model.quantities.held_steps import infinite_flux
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import problem_of, with_own_keys
 from parqmc.sampling.model import Convergence, Sample
@@ -115,6 +116,8 @@ class ControlModel:
         with suppress(SampleError):  # solving it says more
             warnings += intent.boundary_warnings(self.job, partial(self.assemble, omega))
             warnings += intent.alpha_warnings(self.job, partial(self.optimality_system, omega))
+            if cause := infinite_flux(self.job, partial(self.assemble, omega)):
+                warnings.append(f"{cause}.")
         return warnings
 
     @cached_property
@@ -123,7 +126,11 @@ class ControlModel:
         return with_singular_points(find_features(self.job, self.meshes.cell_width(0)), self.meshes)
 
     def convergence(self) -> Convergence:
-        return find_convergence(self.meshes, self.features, ControlModel)
+        known = find_convergence(self.meshes, self.features, ControlModel)
+        with suppress(SampleError):  # the medians need not be one of the samples
+            if cause := infinite_flux(self.job, partial(self.assemble, self.job.medians)):
+                return replace(known, diverges=cause)
+        return known
 
     def mesh(self, level: int = 0) -> Mesh:
         return self.meshes[level]

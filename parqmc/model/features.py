@@ -11,6 +11,7 @@ from parqmc.fem.problem import Problem
 from parqmc.formula.expression import walk
 from parqmc.formula.program import Program
 from parqmc.geometry.faces.tags import Faces
+from parqmc.geometry.features.caps import shallow_caps
 from parqmc.geometry.features.closing import closing_faces
 from parqmc.geometry.features.feature import Feature
 from parqmc.geometry.features.peaks import Datum, narrow_data
@@ -83,7 +84,8 @@ def find_features(job: Job, cell: float, omegas: np.ndarray | None = None) -> Fo
     count = max(4, _MOST_FACES_TIMES_TRIALS // max(len(faces.tree.faces), 1))
     trials = Trials(trials.omegas[:count], trials.is_typical[:count])
     search = Search(box, cell, problem.parameters, trials.omegas)
-    features = closing_faces(faces, search) + narrow_data(data, problem.level_set, search)
+    features = closing_faces(faces, search) + shallow_caps(faces, search)
+    features += narrow_data(data, problem.level_set, search)
     if not job.discretization.faces and len(faces.tree.faces) > 1:
         features += _between_faces(problem, search)
     return FoundFeatures(features, trials, faces, search.complete)

@@ -39,6 +39,11 @@ class Meshes(ABC):
         """The share of a usual refinement that lies between two levels."""
         return 1.0
 
+    @property
+    def fastest_order(self) -> float:
+        """At which these meshes can lower an error from level to level, whatever the elements."""
+        return np.inf
+
     def width_at(self, points: NDArray[np.float64], level: int) -> NDArray[np.float64]:
         """The width of the cells at points (dim, points) of the box."""
         return np.full(points.shape[1], self.cell_width(level))

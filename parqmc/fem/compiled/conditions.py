@@ -84,6 +84,14 @@ class Conditions:
             )
         return values
 
+    def held_values(
+        self, at: Quadrature, truths: np.ndarray, omega: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each point has a Dirichlet condition with a finite value, and that value."""
+        data = self._formulas("problem.neumann_where", "problem.dirichlet")
+        is_flux, values = data.program(data.inputs(at.points, truths, at.tags, at.normals), omega)
+        return (is_flux == 0) & np.isfinite(values), values
+
     def on_interface(self, at: Quadrature, truths: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """[side, point] of the diffusion."""
         data = self._formulas("problem.diffusion")

@@ -129,6 +129,19 @@ class CompiledSystem(CutSystem):
             totals = np.bincount(np.append(np.arange(len(totals)), indices), np.append(totals, fluxes))
         return totals
 
+    def held_corners(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        dimension = self.mesh.dimension
+        rule = QuadratureRule(np.eye(dimension), np.full(dimension, 1 / dimension))
+        columns = [np.empty((dimension + 2, 0))]
+        for pieces in self.cut_mesh.simplices(BOUNDARY):
+            at = flat_quadrature(pieces, rule)
+            held, values = self.conditions.held_values(at, self.truths, self.omega)
+            if held.any():
+                indices = self._densities(["problem.boundary_index"], at)
+                columns.append(np.vstack([at.points, values, indices])[:, held & (at.weights > 0)])
+        table = np.hstack(columns)
+        return table[:dimension], table[dimension], table[-1].astype(np.int64)
+
     @property
     def vertices(self) -> np.ndarray:
         return self.dof_map.vertices

@@ -9,13 +9,15 @@ from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from parqmc.formula.expression import Expression, apply, rebuilt, variable, walk
 from parqmc.formula.names import AXES
 from parqmc.geometry.faces import structure
 from parqmc.geometry.faces.finder import FaceFinder
 from parqmc.geometry.faces.structure import varies
 from parqmc.geometry.faces.survey import Survey
-from parqmc.geometry.faces.tree import FALSE, TRUE, BooleanTree, negation
+from parqmc.geometry.faces.tree import FACE, FALSE, TRUE, BooleanTree, negation
 
 # Python's own calls take no room on the C stack, and a formula's size is limited when it is parsed.
 _DEEPEST_RECURSION = 1_000_000
@@ -42,6 +44,17 @@ class Faces:
     def is_level_set(self) -> bool:
         """Whether the part is where one face is negative, and nothing else is cut along."""
         return self.conditions == (2,) and len(self.tree.faces) == 1
+
+    def truths(self, negative: np.ndarray) -> np.ndarray:
+        """(conditions, …) where the faces have these signs (faces, …)."""
+        nodes = [np.zeros(negative.shape[1:], bool)]
+
+        def literal(number: int) -> np.ndarray:
+            return ~nodes[number // 2] if number % 2 else nodes[number // 2]
+
+        for node in self.tree.nodes[1:]:
+            nodes.append(negative[node[1]] if node[0] == FACE else np.where(*map(literal, node)))
+        return np.array([literal(condition) for condition in self.conditions])
 
     def with_formulas(self, formulas: Mapping[str, Expression]) -> "Faces":
         return replace(self, formulas={**self.formulas, **formulas})

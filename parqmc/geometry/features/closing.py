@@ -14,7 +14,6 @@ from parqmc.formula.derivatives import derivative
 from parqmc.formula.program import Program
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.geometry.faces.tags import Faces
-from parqmc.geometry.faces.tree import FACE
 from parqmc.geometry.features.feature import Feature, rounded_place
 from parqmc.geometry.features.subdivision import FINEST, Boxes, Family, Search, directions, families
 
@@ -193,14 +192,7 @@ def _kinds(faces: Faces, negative: np.ndarray, own: np.ndarray) -> np.ndarray:
     inner_sign, sides = negative[own, 0, places], []
     for sign in (inner_sign, ~inner_sign):
         negative[own, :, places] = sign[:, None]
-        truths = [np.zeros(negative.shape[1:], bool)]
-
-        def literal(number: int, truths: list[np.ndarray] = truths) -> np.ndarray:
-            return ~truths[number // 2] if number % 2 else truths[number // 2]
-
-        for node in faces.tree.nodes[1:]:
-            truths.append(negative[node[1]] if node[0] == FACE else np.where(*map(literal, node)))
-        sides.append(np.array([literal(condition) for condition in faces.conditions]))
+        sides.append(faces.truths(negative))
     inner, outer = sides
     changes, in_part = inner != outer, inner[0]
     bounds_part = changes[0].any(axis=0)

@@ -35,7 +35,7 @@ def find_convergence(meshes: Meshes, found: FoundFeatures, model_of: ModelOf) ->
     small = [feature for feature, levels in zip(small, missed, strict=True) if levels]
     worst = max(zip(missed[missed > 0], small, strict=True), key=lambda pair: pair[0], default=None)
     poles = [feature for feature in found.features if feature.order <= 0]
-    decays = _decays(job, _common_decay(job, found))
+    decays = _decays(job, _common_decay(meshes, found))
     known = Convergence(
         decays={name: decay._replace(stride=meshes.stride) for name, decay in decays.items()},
         missed=_missed_shares(small, missed[missed > 0], found),
@@ -104,11 +104,14 @@ def _missed_shares(features: list[Feature], missed: np.ndarray, found: FoundFeat
     return tuple(shares)
 
 
-def _common_decay(job: Job, found: FoundFeatures) -> Decay:
+def _common_decay(meshes: Meshes, found: FoundFeatures) -> Decay:
     """Of the quantities that are integrals: as slow as the roughest thing in the job makes it."""
+    job = meshes.job
     best = Decay(job.discretization.order + 1.0)
     if job.mesh.kind == "graded":
-        best = Decay(_GRADED_ORDERS[job.dimension, job.discretization.order], steady=False)
+        best = Decay(
+            min(_GRADED_ORDERS[job.dimension, job.discretization.order], meshes.fastest_order), steady=False
+        )
     limits = [
         (max(each.order, _SLOWEST_ORDER), each.name()) for each in found.features if 0 < each.order < math.inf
     ]

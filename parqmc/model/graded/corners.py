@@ -20,6 +20,8 @@ _STRONG_TRANSFER = 10.0
 _JUMP_EXPONENT = 0.3
 _LEAST_JUMP, _ROUNDING = 1e-3, 1e-12
 _LEAST_WEIGHT = 1e-3
+# By dimension: one over the shallowest angle that is allowed for. In 3D, doubt costs far more cells.
+_GRAZING = {2: 40.0, 3: 3.0}
 _MOST_AT_A_POINT = 6
 _ODD_DIRECTION = np.array([0.7548776662, 0.5698402910, 0.3247179572])
 
@@ -71,14 +73,13 @@ def find_corners(surfaces: Surfaces, facets: Facets, length: float) -> Corners:
     doubts = 2 * np.maximum(shapes[0].distances, shapes[1].distances)
     if surfaces.curved.any():  # the face that bounds a condition is not known, and may be one of those
         doubts = np.where(kinds == "switch", np.maximum(doubts, sizes**2 / (8 * length)), doubts)
+    # It may also meet the surface at a shallow angle, and then crosses a chord far from the true place.
+    on_one_curve = surfaces.curved[one.faces] & (one.faces == other.faces)
+    doubts = np.where(on_one_curve, np.clip(sizes / 2, doubts, _GRAZING[len(points)] * doubts), doubts)
     if len(points) == 3:
         doubts += sizes**2 * np.maximum(*(np.abs(shape.curvatures) for shape in shapes)) / 8
     # A condition on the normal changes from one facet to the next, wherever the true switch is.
-    doubts = np.where(
-        surfaces.curved[one.faces] & (one.faces == other.faces) & (one.zones == other.zones).all(0),
-        sizes,
-        doubts,
-    )
+    doubts = np.where(on_one_curve & (one.zones == other.zones).all(0), sizes, doubts)
     corners = Corners(points.T, np.zeros_like(points.T), exponents, weights, scales, doubts, kinds)
     kept = usable & (weights > _LEAST_WEIGHT)
     return _as_edges(corners.take(kept), np.array([one.cells, one.faces, other.faces, *one.zones])[:, kept])

@@ -37,6 +37,9 @@ _MOST_FIRST_NODES = 12_000
 # Where a 3D part's details alone make level 0 so large, a level 2 of 20 to 70 times its cells is too dear.
 _HALF_STEP_NODES = 4_000
 _LEVELS_COUNTED = 3
+# With λ = 1/2, the rule in `mesh.grading` makes the cells there 2^(4/3) times as narrow on each level.
+_SWITCH_EXPONENT, _MOVING_SWITCH_ORDER = 0.6, 4 / 3
+_LEAST_SWEEP = 1e-4  # of the bulk's length
 
 
 class GradedMeshes(Meshes):
@@ -87,6 +90,13 @@ class GradedMeshes(Meshes):
     @property
     def stride(self) -> float:
         return min(self.step / _STEP[self.job.dimension, self.job.discretization.order], 1.0)
+
+    @property
+    def fastest_order(self) -> float:
+        """Cells shrink slowly where a singular point moves about, and by a switch the error follows them."""
+        spots = self.grading.spots
+        moving = (spots.scales == 0) & (spots.sweeps > _LEAST_SWEEP * self.grading.length)
+        return _MOVING_SWITCH_ORDER if (moving & (spots.exponents < _SWITCH_EXPONENT)).any() else math.inf
 
     def first_vertices(self, level: int) -> NDArray[np.intp]:
         if level not in self._first_vertices:

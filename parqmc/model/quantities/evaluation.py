@@ -21,6 +21,7 @@ from parqmc.mesh.mesh import Mesh
 from parqmc.model import statement
 from parqmc.model.point_formulas import PointFormulas
 from parqmc.model.quantities.extremes import Pieces, peak_in_part, peak_on_boundary
+from parqmc.model.quantities.held_steps import HeldSteps, find_held_steps, may_step
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import TARGET, TARGET_PLACE, controlled_boundaries, place_key
 
@@ -42,6 +43,7 @@ class Quantities:
         self._pointwise: dict[str, Data] = {}
         self.fluxes = {name: each.flux for name, each in job.quantities.items() if each.flux is not None}
         """The boundary of each quantity that is a flux."""
+        self._may_step = may_step(job)
         used: set[str] = set()
         for name, quantity in job.quantities.items():
             key, region = f"quantities.{name}", Region.BOUNDARY if quantity.on_boundary else Region.DOMAIN
@@ -73,11 +75,12 @@ class Quantities:
             functions = np.array([solution.state, solution.space.coefficients(solution.control), adjoint])
             for region, names in self._integrals.items():
                 values |= self._integrate(solution, functions, region, names)
+            steps = find_held_steps(solution.system) if self._shapes and self._may_step else None
             for name, quantity in self._job.quantities.items():
                 if quantity.kind == "point":
                     values[name] = self._at_point(solution, functions, name)
                 elif quantity.kind in ("max", "min"):
-                    values[name] = self._find_extreme(solution, functions, name)
+                    values[name] = self._find_extreme(solution, functions, name, steps)
             self._add_fluxes(solution, values)
         if not math.isfinite(sum(values.values())):
             raise SampleError(OVERFLOW)
@@ -143,7 +146,9 @@ class Quantities:
             values[name] /= size
         return values
 
-    def _find_extreme(self, solution: SolvedSample, functions: Array, name: str) -> float:
+    def _find_extreme(
+        self, solution: SolvedSample, functions: Array, name: str, steps: HeldSteps | None
+    ) -> float:
         system, quantity, order = solution.system, self._job.quantities[name], self._job.discretization.order
         keys, sign = (
             [f"quantities.{name}", place_key("quantities", name)],
@@ -152,6 +157,9 @@ class Quantities:
         region = Region.BOUNDARY if quantity.on_boundary else Region.DOMAIN
 
         def on_its_place(at: PointValues) -> Array:
+            if steps:
+                state = steps.without_overshoot(at.points, at.values[0])
+                at = at._replace(values=np.vstack([state, at.values[1:]]))
             values, place = self._evaluate(solution, keys, at)
             return np.where(place != 0, sign * values, -np.inf)
 
@@ -163,6 +171,7 @@ class Quantities:
 
         def in_part(points: Array) -> Array:
             state, adjoint, control = solution.fields(points, system.at_points(points, functions)[[0, 2, 1]])
+            state = steps.without_overshoot(points, state) if steps else state
             values = self._pointwise[name].program(
                 np.vstack([points, state, control, adjoint]), solution.omega
             )

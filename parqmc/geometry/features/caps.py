@@ -1,0 +1,184 @@
+"""Caps: where one face cuts so shallowly into a curved one that a mesh's chords pass by it.
+
+`where = "x > 0.999"` on a unit disc is a contact 0.09 wide, which no chord of 0.2 need reach. Two discs that
+just overlap are joined by such a neck. A cap's top is an extremum of the one face's function on the other.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from parqmc.formula.program import Program
+from parqmc.geometry.faces.structure import Attribute, degree
+from parqmc.geometry.faces.tags import Faces
+from parqmc.geometry.features.feature import Feature, rounded_place
+from parqmc.geometry.features.subdivision import FINEST, Family, Search, families
+
+_SEED_SHARES = (0.013, 0.487, 0.981)  # of the box, along each axis
+_PROJECTIONS, _NEWTON_STEPS = 8, 6
+_STEP = 1e-4  # of a cell, for finite differences
+_MOST_PAIRS = 40_000
+"""Of two families' members. Beyond it, as between a thousand holes, no caps are sought."""
+_NARROWEST_SLIVER = 0.05
+"""Of the radius. A narrower cap that neither joins nor parts anything has too little area to matter."""
+_MOST_ALONG_A_STRIP = 400
+
+
+class _Cap(NamedTuple):
+    faces: tuple[int, int]
+    trial: int
+    """−1 stands for all."""
+    centre: np.ndarray
+    width: float
+    radius: float
+    """Of the two faces' curvature towards each other."""
+    along: np.ndarray | None
+    """The direction in which it does not end, as on a cylinder."""
+
+
+def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
+    """Those that are narrower than a cell, and are a contact, a neck or in 2D a sliver of the part."""
+    flatness = Attribute(degree)
+    smooth = {index: face for index, face in enumerate(faces.tree.faces) if face not in faces.rough}
+    if len(smooth) < 2 or all(flatness(face) <= 1 for face in smooth.values()):
+        return []
+    groups = [family for family in families(smooth, search) if not family.is_opaque]
+    curved = [family for family in groups if flatness(family.formula) > 1]
+    with np.errstate(all="ignore"):
+        caps = [cap for family in curved for cap in _caps_on(family, groups)]
+    if not caps:
+        return []
+    program, features = Program(faces.tree.faces, search.parameters, search.axes), []
+    for cap in caps:
+        for trial in range(len(search.omegas)) if cap.trial < 0 else [cap.trial]:
+            centres = _centres(cap, search)
+            kinds = _kinds(faces, cap, program(centres, search.omegas[trial]) < 0)
+            features += [
+                Feature(str(kind), rounded_place(centre, cap.width), cap.width, trial=trial)
+                for kind, centre in zip(kinds, centres.T, strict=True)
+                if kind
+            ]
+    return list(dict.fromkeys(features))
+
+
+def _caps_on(curved: Family, groups: list[Family]) -> Iterator[_Cap]:
+    search = curved.search
+    lattice = np.array(list(itertools.product(_SEED_SHARES, repeat=len(search.box)))).T
+    seeds = (search.box[:, :1] + np.diff(search.box) * lattice)[..., None].repeat(len(curved.sources), axis=2)
+    seeds = _projected(curved, np.arange(len(curved.sources)), seeds, _PROJECTIONS)
+    for other in groups:
+        if len(curved.sources) * len(other.sources) > _MOST_PAIRS * len(search.omegas):
+            continue
+        mine, theirs = curved.trials[:, None], other.trials
+        same_shape = (mine == theirs) | (mine < 0) | (theirs < 0)
+        own, others = np.nonzero(same_shape & (curved.sources[:, None] != other.sources))
+        if not 0 < len(own) <= _MOST_PAIRS:
+            continue
+        values = other.values(others, seeds[..., own])
+        spread = np.fmax.reduce(values) - np.fmin.reduce(values)
+        for sign in (1, -1):
+            best = np.argmin(np.nan_to_num(sign * values, nan=np.inf), axis=0)
+            near = np.abs(values[best, np.arange(len(own))]) < 0.6 * spread
+            if near.any():
+                yield from _climb(curved, own[near], other, others[near], seeds[:, best[near], own[near]])
+
+
+def _climb(
+    curved: Family, own: np.ndarray, other: Family, others: np.ndarray, points: np.ndarray
+) -> Iterator[_Cap]:
+    """Newton's method along the curved face, for a point at which the two faces are parallel."""
+    search = curved.search
+    for _ in range(_NEWTON_STEPS):
+        (_, gradient, hessian), (value, rise, bend) = _jet(curved, own, points), _jet(other, others, points)
+        slope, steepness = np.linalg.norm(gradient, axis=1), np.linalg.norm(rise, axis=1)
+        normals, rise, depths = gradient / slope[:, None], rise / steepness[:, None], value / steepness
+        facing = np.where(np.vecdot(normals, rise) < 0, -1.0, 1.0)
+        across = np.eye(len(points)) - normals[:, None] * normals[..., None]
+        bending = bend / steepness[:, None, None] - (facing / slope)[:, None, None] * hessian
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(across @ bending @ across, posinf=0, neginf=0))
+        sharpest = np.take_along_axis(curvatures, np.abs(curvatures).argmax(axis=1)[:, None], axis=1)
+        is_bent = np.abs(curvatures) > 1e-3 * np.abs(sharpest)
+        tilts = np.einsum("nij,ni->nj", axes, np.einsum("nij,nj->ni", across, rise))
+        moves = np.where(is_bent, np.clip(tilts, -0.5, 0.5) / curvatures, 0)
+        is_shallow = np.abs((depths - np.vecdot(tilts, moves) / 2) * sharpest[:, 0]) < 0.3
+        if not (is_shallow[:, None] & (np.abs(tilts * is_bent) > 1e-5)).any():
+            break
+        points = _projected(curved, own, points - np.einsum("nij,nj->in", axes, moves), 2)
+    radii, widths = 1 / np.abs(sharpest[:, 0]), np.sqrt(-8 * depths / sharpest[:, 0])
+    found = (np.abs(tilts) < 1e-4).all(axis=1) & (curvatures * sharpest >= -1e-3 * sharpest**2).all(axis=1)
+    found &= (widths < np.minimum(search.diagonal, radii)) & (
+        widths > np.maximum(FINEST * search.cell, 1e-4 * radii)
+    )
+    for i in np.flatnonzero(found):
+        straight = [axis for axis, bent in zip(axes[i].T, is_bent[i], strict=True) if not bent]
+        along = np.cross(normals[i], axes[i][:, is_bent[i].argmax()]) if len(straight) == 2 else None
+        faces = int(curved.sources[own[i]]), int(other.sources[others[i]])
+        trial = int(max(curved.trials[own[i]], other.trials[others[i]]))
+        yield _Cap(faces, trial, points[:, i] - depths[i] / 2 * rise[i], float(widths[i]), radii[i], along)
+
+
+def _projected(family: Family, members: np.ndarray, points: np.ndarray, steps: int) -> np.ndarray:
+    """Points (dim, …, members) moved onto their faces by Newton's method."""
+    step = _STEP * family.search.cell
+    offsets = step * np.eye(len(points)).reshape(len(points), len(points), *[1] * (points.ndim - 1))
+    for _ in range(steps):
+        values = family.values(members, points)
+        gradients = (family.values(members, points[:, None] + offsets) - values) / step
+        points = points - values * gradients / (gradients**2).sum(axis=0)
+    return points
+
+
+def _jet(family: Family, members: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The values (members), gradients (members, dim) and Hessians, from a quadratic through points around."""
+    dimension, step = len(points), _STEP * family.search.cell
+    offsets, inverse = _stencil(dimension)
+    values = family.values(members, points[:, None] + step * offsets.T[..., None])
+    fit = (inverse @ values).T
+    return (
+        fit[:, 0],
+        fit[:, 1 : 1 + dimension] / step,
+        fit[:, 1 + dimension :].reshape(-1, dimension, dimension) / step**2,
+    )
+
+
+@functools.cache
+def _stencil(dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points around the origin, and the matrix that takes their values to a quadratic's coefficients."""
+    offsets = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=dimension)))
+    squares = (offsets[:, None] * offsets[..., None]).reshape(len(offsets), -1) / 2
+    return offsets, np.linalg.pinv(np.column_stack([np.ones(len(offsets)), offsets, squares]))
+
+
+def _centres(cap: _Cap, search: Search) -> np.ndarray:
+    """(dim, points): the cap's own, or a row along its strip; only those in the box."""
+    centres = cap.centre[:, None]
+    if cap.along is not None:
+        reach = np.linalg.norm(np.diff(search.box))
+        count = min(int(reach / cap.width), _MOST_ALONG_A_STRIP)
+        centres = centres + cap.along[:, None] * np.linspace(-reach, reach, 2 * count + 1)
+    return np.ascontiguousarray(centres[:, (search.clamp(centres) == centres).all(axis=0)])
+
+
+def _kinds(faces: Faces, cap: _Cap, negative: np.ndarray) -> np.ndarray:
+    """What the cap is at each point, given the signs (faces, points) there; "" if it does not matter."""
+    flips = np.zeros((len(negative), 4, 1), bool)
+    flips[cap.faces[0], [1, 3]] = flips[cap.faces[1], [2, 3]] = True
+    # In the cap, beyond either face, and in the wedges beside it, which meet if the mesh misses it.
+    within, one, other, beside = np.moveaxis(faces.truths(negative[:, None] ^ flips), 1, 0)
+    by_one, by_other = (within != one) | (other != beside), (within != other) | (one != beside)
+    neck = (within == one) & (within == other) & (within != beside)
+    on_boundary = slice(faces.on_part, None)
+    contact = np.where(by_one[0], by_other[on_boundary].any(axis=0), by_one[on_boundary].any(axis=0))
+    sliver = len(cap.centre) == 2 and cap.width > _NARROWEST_SLIVER * cap.radius
+    return np.select(
+        [
+            neck[0] | (sliver & by_one[0] & by_other[0]),
+            contact & (by_one[0] != by_other[0]),
+            neck[1 : faces.on_part].any(axis=0) & within[0],
+        ],
+        ["detail", "contact", "patch"],
+        "",
+    )
