@@ -92,6 +92,11 @@ class Grading:
         best = min(grids, key=lambda counts: max((sides / counts).max() / (sides / counts).min(), 1.2))
         return tuple(map(int, best))
 
+    @property
+    def narrowest(self) -> float:
+        """No spot gets narrower cells."""
+        return _NARROWEST * float(max(np.ptp(self.box, axis=1).max(), np.abs(self.box).max()))
+
     def width(self, generation: int) -> float:
         """h = (dim!·|T|)^(1/dim) of the cells that have been halved so many times."""
         volume = np.prod(np.ptp(self.box, axis=1) / self.roots)
@@ -124,7 +129,6 @@ class Grading:
 
     def _tree(self, generation: int, order: int, most_cells: float) -> Bisection:
         tree, bulk = Bisection(self.box, self.roots, most_cells), self.width(generation)
-        narrowest = _NARROWEST * max(np.ptp(self.box, axis=1).max(), np.abs(self.box).max())
         # The cover's balls come first, then the spots. Each keeps a list of the cells that it is to split.
         balls = Spots.at(self.cover[:, :-1], radii=self.cover[:, -1])
         places = Spots.joined([balls, self.spots])
@@ -139,7 +143,7 @@ class Grading:
             else:
                 near = _within_reach(tree, cells, places, askers, reach)
                 askers, cells = askers[near], cells[near]
-            if not len(cells) or width < narrowest:
+            if not len(cells) or width < self.narrowest:
                 break
             marked = np.zeros(len(tree.cells), bool)
             marked[cells] = True

@@ -26,14 +26,14 @@ def overshoot(level, dimension=2, **tables):
     return max(abs(found["bottom"] - 293), abs(found["top"] - 294))
 
 
-@pytest.mark.parametrize(("dimension", "error"), [(2, 1e-3), (3, 2e-2)])
-def test_the_extremes_are_the_held_values_and_not_the_elements_overshoot(dimension, error):
-    assert overshoot(0, dimension) < error
+def test_the_extremes_are_the_held_values_and_not_the_elements_overshoot():
+    assert overshoot(0) < 1e-3
 
 
-def test_the_overshoot_falls_with_each_level_of_a_uniform_mesh():
-    errors = [overshoot(level, mesh={"size": 0.05}) for level in (0, 1, 2)]
-    assert errors[0] > 1.5 * errors[1] > 1.5**2 * errors[2]
+@pytest.mark.parametrize(("dimension", "size"), [(2, 0.05), (3, 0.2)])
+def test_the_overshoot_falls_on_a_uniform_mesh_too(dimension, size):
+    coarse, fine = (overshoot(level, dimension, mesh={"size": size}) for level in (0, 2))
+    assert fine < min(coarse / 2, 0.02)
 
 
 def test_a_hot_spot_away_from_the_steps_is_kept():

@@ -40,7 +40,7 @@ class _Cap(NamedTuple):
 
 
 def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
-    """Those that are narrower than a cell, and are a contact, a neck or in 2D a sliver of the part."""
+    """Those that are narrower than a cell, but for slivers of the part that hardly change its size."""
     flatness = Attribute(degree)
     smooth = {index: face for index, face in enumerate(faces.tree.faces) if face not in faces.rough}
     if len(smooth) < 2 or all(flatness(face) <= 1 for face in smooth.values()):
@@ -169,15 +169,17 @@ def _kinds(faces: Faces, cap: _Cap, negative: np.ndarray) -> np.ndarray:
     # In the cap, beyond either face, and in the wedges beside it, which meet if the mesh misses it.
     within, one, other, beside = np.moveaxis(faces.truths(negative[:, None] ^ flips), 1, 0)
     by_one, by_other = (within != one) | (other != beside), (within != other) | (one != beside)
-    neck = (within == one) & (within == other) & (within != beside)
-    on_boundary = slice(faces.on_part, None)
-    contact = np.where(by_one[0], by_other[on_boundary].any(axis=0), by_one[on_boundary].any(axis=0))
+    # A neck joins what lies beyond both faces, and a lens is like none of its neighbours.
+    vital = (one == other) & ((within == one) != (one == beside))
     sliver = len(cap.centre) == 2 and cap.width > _NARROWEST_SLIVER * cap.radius
+    # By condition: it changes across one of the faces, and the other bounds the part.
+    at_boundary = (by_one[0] != by_other[0]) & np.where(by_one[0], by_other, by_one)
+    on_part = slice(1, faces.on_part)
     return np.select(
         [
-            neck[0] | (sliver & by_one[0] & by_other[0]),
-            contact & (by_one[0] != by_other[0]),
-            neck[1 : faces.on_part].any(axis=0) & within[0],
+            vital[0] | (sliver & by_one[0] & by_other[0]),
+            at_boundary[faces.on_part :].any(axis=0),
+            (at_boundary | (vital & within[0]))[on_part].any(axis=0),
         ],
         ["detail", "contact", "patch"],
         "",

@@ -17,7 +17,7 @@ from parqmc.model.graded.surfaces import Facets, Surfaces
 # A transfer acts like a Dirichlet condition on lengths this many times diffusion / transfer.
 _STRONG_TRANSFER = 10.0
 # Where Dirichlet data jump, λ is 0 and the energy infinite. The state itself still converges.
-_JUMP_EXPONENT = 0.3
+JUMP_EXPONENT = 0.3
 _LEAST_JUMP, _ROUNDING = 1e-3, 1e-12
 _LEAST_WEIGHT = 1e-3
 # By dimension: one over the shallowest angle that is allowed for. In 3D, doubt costs far more cells.
@@ -62,7 +62,7 @@ def find_corners(surfaces: Surfaces, facets: Facets, length: float) -> Corners:
     if surfaces.curved.any():
         usable &= _is_true(surfaces, one, points) & _is_true(surfaces, other, points)
 
-    jumps = _data_jump(facets, (one, other), (at_first, at_second))
+    jumps = _data_jumps(facets, (one, other), (at_first, at_second))
     angle = np.pi + np.where(behind[0], -turn, turn)
     between = _between_boundaries(one, other, angle, jumps, length)
     exponents, weights, scales, kinds = map(
@@ -145,30 +145,33 @@ def _is_true(surfaces: Surfaces, facets: Facets, points: np.ndarray) -> NDArray[
     return unchecked | surfaces.are_true(facets, facets.centres) | surfaces.are_true(facets, further)
 
 
-def _data_jump(
+def _data_jumps(
     facets: Facets, meeting: tuple[Facets, Facets], corners: tuple[np.ndarray, np.ndarray]
-) -> NDArray[np.bool_]:
-    """Whether the data of each two facets disagree at the corner that they share."""
-    (one, other), (at_first, at_second) = meeting, corners
-    pairs = np.arange(len(at_first))
-    step = np.abs(one.values[at_first, pairs] - other.values[at_second, pairs])
-    held, fed = facets.values[:, facets.dirichlet], facets.values[:, ~facets.dirichlet]
-    rounding = _ROUNDING * np.abs(held).max(initial=0)
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Whether the data of each two facets disagree at their corner; and whether their ambient values do."""
+    (one, other), pairs = meeting, np.arange(len(corners[0]))
+    drawn = [each.dirichlet | (each.transfer > 0) for each in (facets, one, other)]
+    ambient, fed = facets.ambient[:, drawn[0]], facets.values[:, ~facets.dirichlet]
+    rounding = _ROUNDING * np.abs(ambient).max(initial=0)
     # Only differences of temperature count: 293 K beside 293.2 K is as much a jump as 0 beside 1.
-    scale = np.where(one.dirichlet, np.ptp(held) if held.size else 0.0, np.abs(fed).max(initial=0))
-    jumps = (one.dirichlet == other.dirichlet) & (step > _LEAST_JUMP * scale + one.dirichlet * rounding)
+    least = _LEAST_JUMP * (np.ptp(ambient) if ambient.size else 0.0) + rounding
+    step = np.abs(one.ambient[corners[0], pairs] - other.ambient[corners[1], pairs])
+    torn = drawn[1] & drawn[2] & (step > least)
+    step = np.abs(one.values[corners[0], pairs] - other.values[corners[1], pairs])
+    jumps = ~one.dirichlet & ~other.dirichlet & (step > _LEAST_JUMP * np.abs(fed).max(initial=0))
     # Where the kind of condition changes, a constant value suits an insulated side, whatever the constant.
     uneven = [
         np.where(each.dirichlet, np.ptp(each.values, axis=0) > rounding, each.values.any(axis=0))
         for each in (one, other)
     ]
-    return jumps | (one.dirichlet != other.dirichlet) & (uneven[0] | uneven[1])
+    return torn | jumps | ((one.dirichlet != other.dirichlet) & (uneven[0] | uneven[1])), torn
 
 
 def _between_boundaries(
-    one: Facets, other: Facets, angle: np.ndarray, data_jump: np.ndarray, length: float
+    one: Facets, other: Facets, angle: np.ndarray, jumps: tuple[np.ndarray, np.ndarray], length: float
 ) -> tuple[np.ndarray, ...]:
     """The exponents, weights, scales and kinds."""
+    data_jump, ambient_jump = jumps
     transfer = np.array([one.transfer / one.diffusion[0], other.transfer / other.diffusion[0]])
     dirichlet = np.array([one.dirichlet, other.dirichlet])
     held = dirichlet | (transfer * length > _STRONG_TRANSFER)
@@ -181,9 +184,11 @@ def _between_boundaries(
     exponents, weights = np.where(logarithmic, 1.0, exponents), np.where(logarithmic, 0.3, weights)
     right = mixed & (weights < 0.01)
     exponents, weights = np.where(right, 2.0, exponents), np.where(right, 1.0, weights)
-    torn = dirichlet.all(axis=0) & data_jump
-    exponents, weights = np.where(torn, _JUMP_EXPONENT, exponents), np.where(torn, 1.0, weights)
+    torn = held.all(axis=0) & ambient_jump
+    exponents, weights = np.where(torn, JUMP_EXPONENT, exponents), np.where(torn, 1.0, weights)
     strongest = np.where(mixed & ~dirichlet.any(axis=0) & (angle < 1.1 * np.pi), transfer.max(axis=0), np.inf)
+    # A transfer smooths a step over the length diffusion / transfer.
+    strongest = np.where(torn, np.where(dirichlet, np.inf, transfer).min(axis=0), strongest)
     kinds = np.where(mixed | flat | torn, "switch", "corner")
     return exponents, weights, 0.1 / strongest, kinds
 
@@ -202,12 +207,21 @@ def _at_interfaces(
     # An interface that meets a boundary at a right angle is its own mirror image, and so has no corner.
     excess = np.where(on_boundary, 1 - 2 * bend / np.pi, np.where(sharp, np.pi - bend, bend) / np.pi)
     exponents = 1 / (1 + contrast * excess)
+    exponents = np.minimum(exponents, _as_checkerboard(one, other, points))
     weights = np.minimum(9 * (exponents - 1) ** 2, 1)
     fluxes = (
         (one.transfer + other.transfer > 0) | (one.values != 0).any(axis=0) | (other.values != 0).any(axis=0)
     )
     weights = np.where(on_boundary & fluxes, np.maximum(weights, 0.3 * contrast**2), weights)
     return exponents, weights, np.zeros(len(turn)), np.full(len(turn), "material corner")
+
+
+def _as_checkerboard(one: Facets, other: Facets, points: np.ndarray) -> np.ndarray:
+    """λ where the better conductor changes sides along a straight interface (Kellogg 1975); elsewhere 1."""
+    towards_better = [each.normals * np.sign(each.diffusion[1] - each.diffusion[0]) for each in (one, other)]
+    crossed = (_dot(*towards_better) < -0.9) & (_dot(one.centres - points, other.centres - points) < 0)
+    ratio = np.maximum(*(each.diffusion.min(axis=0) / each.diffusion.max(axis=0) for each in (one, other)))
+    return np.where(crossed, 4 / np.pi * np.arctan(np.sqrt(ratio)), 1.0)
 
 
 def _as_edges(corners: Corners, keys: np.ndarray) -> Corners:

@@ -14,6 +14,7 @@ from parqmc.job.job import Job
 from parqmc.job.memory import most_cells
 from parqmc.mesh.grading import Grading, Spots
 from parqmc.mesh.mesh import Mesh
+from parqmc.model.graded.corners import JUMP_EXPONENT
 from parqmc.model.graded.spots import find_grading, pilot_omegas, probes
 from parqmc.model.graded.strengths import with_strengths
 from parqmc.model.meshes import Meshes, Setup, UniformMeshes
@@ -40,6 +41,7 @@ _LEVELS_COUNTED = 3
 # With λ = 1/2, the rule in `mesh.grading` makes the cells there 2^(4/3) times as narrow on each level.
 _SWITCH_EXPONENT, _MOVING_SWITCH_ORDER = 0.6, 4 / 3
 _LEAST_SWEEP = 1e-4  # of the bulk's length
+_NEGLIGIBLE = 5e-4  # of the energy
 
 
 class GradedMeshes(Meshes):
@@ -93,10 +95,16 @@ class GradedMeshes(Meshes):
 
     @property
     def fastest_order(self) -> float:
-        """Cells shrink slowly where a singular point moves about, and by a switch the error follows them."""
-        spots = self.grading.spots
-        moving = (spots.scales == 0) & (spots.sweeps > _LEAST_SWEEP * self.grading.length)
-        return _MOVING_SWITCH_ORDER if (moving & (spots.exponents < _SWITCH_EXPONENT)).any() else math.inf
+        """The error at a singular point goes like h^(2λ), and there are two cases where h falls slowly."""
+        grading = self.grading
+        singular = (grading.spots.scales == 0) & (grading.spots.exponents != JUMP_EXPONENT)
+        exponents, sweeps = grading.spots.exponents[singular], grading.spots.sweeps[singular]
+        moving = (sweeps > _LEAST_SWEEP * grading.length) & (exponents < _SWITCH_EXPONENT)
+        # Where even the narrowest cells leave an error that counts, a level only splits them once more.
+        stuck = (grading.narrowest / grading.length) ** (2 * exponents) > _NEGLIGIBLE
+        splits = _STEP[self.job.dimension, self.job.discretization.order] / self.job.dimension
+        orders = np.select([stuck, moving], [2 * exponents * splits, _MOVING_SWITCH_ORDER], math.inf)
+        return float(orders.min(initial=math.inf))
 
     def first_vertices(self, level: int) -> NDArray[np.intp]:
         if level not in self._first_vertices:

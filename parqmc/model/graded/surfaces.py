@@ -19,7 +19,13 @@ from parqmc.jit.decorators import kernel
 from parqmc.mesh.mesh import Mesh
 
 _ON_PART = ("problem.diffusion", "problem.reaction")
-_ON_BOUNDARY = ("problem.neumann_where", "problem.dirichlet", "problem.neumann", "problem.transfer")
+_ON_BOUNDARY = (
+    "problem.neumann_where",
+    "problem.dirichlet",
+    "problem.neumann",
+    "problem.transfer",
+    "problem.ambient",
+)
 # Of a cell's width: the step of finite differences.
 _STEP = 1e-2
 
@@ -46,6 +52,8 @@ class Facets(NamedTuple):
     values: NDArray[np.float64]
     """(corner, facets): the boundary's Dirichlet or Neumann data."""
     transfer: NDArray[np.float64]
+    ambient: NDArray[np.float64]
+    """(corner, facets): the value that a Dirichlet condition holds, or that a transfer draws towards."""
 
     def take(self, chosen: np.ndarray) -> "Facets":
         return Facets._make(column[..., chosen] for column in self)
@@ -143,7 +151,7 @@ class Surfaces:
             on_part.program(on_part.inputs(centres, truths, each), self._omega)
             for each in (zones, zones[::-1])
         )
-        conditions = np.ones((4, dimension, count)) * np.reshape([1, 0, 0, 0], (4, 1, 1))
+        conditions = np.ones((5, dimension, count)) * np.reshape([1, 0, 0, 0, 0], (5, 1, 1))
         if kind == BOUNDARY:
             data = self._formulas(*_ON_BOUNDARY)
             # A little inside the facet, as a condition may change at its corners.
@@ -163,6 +171,7 @@ class Surfaces:
             dirichlet,
             np.where(dirichlet, conditions[1], conditions[2]),
             np.where(dirichlet, 0.0, conditions[3].mean(axis=0)),
+            np.where(dirichlet, conditions[1], conditions[4]),
         ).take(pieces.measures > 1e-9 * self.mesh.sizes[pieces.cells] ** (dimension - 1))
 
     def _derivatives(

@@ -34,6 +34,21 @@ def test_a_cap_has_its_place_and_the_width_of_its_chord(shape, insulated, kind, 
         assert each.width == pytest.approx(math.sqrt(8 * radius * 0.001), rel=0.01)
 
 
+@pytest.mark.parametrize("region", ["x > 0.999", "max(circle(-0.2, 0, 0.5), circle(0.799, 0, 0.5)) < 0"])
+def test_a_thin_lens_of_source_gives_off_its_heat(region):
+    tables = {
+        "geometry": {"level_set": "circle(0, 0, 1)"},
+        "control": {"kind": "none"},
+        "problem": {"source": f"where({region}, 1, 0)"},
+        "boundaries": {"air": {"transfer": 1}},
+        "quantities": {"heat": {"flux": "air"}},
+    }
+    area = 2 / 3 * 0.001 * math.sqrt(8 * (1 if region.startswith("x") else 0.25) * 0.001)
+    assert -parqmc.solve(parqmc.build_job(tables), level=2).quantities["heat"] == pytest.approx(
+        area, rel=0.02
+    )
+
+
 def test_a_strip_on_a_cylinder_is_followed_from_end_to_end():
     found = features_of("cylinder((0, 0, 0), (0, 0, 2), 1)", "x < 0.999")
     assert np.diff([0, *sorted(each.place[2] for each in found), 2]).max() < 1.1 * found[0].width

@@ -62,6 +62,14 @@ def test_a_held_side_meets_an_insulated_one_smoothly_if_its_value_is_constant(di
     assert set(find_grading(job).spots.exponents) == {exponent}
 
 
+def test_a_checkerboard_has_kelloggs_exponent():
+    corners = singular_corners(
+        job_of("rectangle(0, 0, 2, 2)", diffusion="where((x - 0.3)*(y - 0.1) > 0, 161.45, 1)")
+    )
+    assert corners.exponents.min() == pytest.approx(0.1, rel=1e-3)
+    assert corners.centres[corners.exponents.argmin()] == pytest.approx([0.3, 0.1])
+
+
 def test_an_edge_is_followed_along_its_length():
     corners = singular_corners(
         job_of("difference(box(0, 0, 0, 2, 2, 1), box(1.2, 1.1, 0, 2, 2, 3))"), cells=5
