@@ -16,6 +16,7 @@ _NOUNS = {
     "pole": "a pole",
     "jump": "a jump that no comparison spells out",
     "flat": "a face with no clear direction",
+    "sheet": "a source, sink or heater that is far thinner than a cell",
     "seam": "a seam",
     "corner": "a re-entrant corner",
     "outer corner": "a corner",
@@ -26,8 +27,8 @@ _NOUNS = {
 
 class Feature(NamedTuple):
     kind: str
-    """With a width: wall, gap, detail, patch, contact or peak. Without: also pole, jump, flat, seam, corner,
-    outer corner, material corner or switch."""
+    """With a width: wall, gap, detail, patch, contact or peak. Without: also pole, jump, flat, sheet, seam,
+    corner, outer corner, material corner or switch."""
     place: tuple[float, ...]
     width: float
     """At its thinnest; 0 for a point or line, or if it tapers to nothing."""

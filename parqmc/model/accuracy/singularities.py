@@ -11,7 +11,8 @@ from parqmc.geometry.features.feature import Feature, rounded_place
 from parqmc.job.job import Job
 from parqmc.mesh.mesh import grid_mesh
 from parqmc.model.features import FoundFeatures
-from parqmc.model.graded.corners import Corners, find_corners, group_numbers
+from parqmc.model.graded.corners import Corners, find_corners
+from parqmc.model.graded.regions import components, small_regions, thin_regions
 from parqmc.model.graded.surfaces import Facets, Surfaces
 from parqmc.model.meshes import Meshes
 from parqmc.model.statement import problem_of
@@ -19,12 +20,14 @@ from parqmc.model.statement import problem_of
 _MOST_CELLS_CUT = 100_000
 _MOST_FACETS = 100_000
 """Over all trials: a part with a long boundary is cut at the first few only."""
+_THIN = 0.25
+"""Of a cell. A wider region is resolved by the first three levels."""
 _LEAST_WEIGHT = 0.05
 """A bend of less than about 15°, as along a polygon that stands for a curve, is no corner."""
 
 
 def with_singular_points(found: FoundFeatures, meshes: Meshes) -> FoundFeatures:
-    """Adds each trial's worst corner and its small contacts. A graded mesh has allowed for them already."""
+    """Adds each trial's worst corner, small contacts and small regions. A graded mesh allows for them."""
     job, problem = meshes.job, problem_of(meshes.job)
     is_plain = (
         found.faces.is_level_set and problem.neumann_where.constant is not None and not problem.clip_to_box
@@ -41,6 +44,9 @@ def with_singular_points(found: FoundFeatures, meshes: Meshes) -> FoundFeatures:
                 corners = find_corners(surfaces, facets, length)
                 corners = corners.take(corners.weights > _LEAST_WEIGHT)
                 own = [*_worst_corner(corners, job, cell), *_small_contacts(facets, corners, cell)]
+                own += small_regions(surfaces, facets, cell)
+                for place in thin_regions(facets, _THIN * cell).centres.T[:1]:
+                    own.append(Feature("sheet", rounded_place(place, cell), 0.0, order=1.0))
                 features += [feature._replace(trial=trial) for feature in own]
                 cut += len(facets.cells)
         if cut > _MOST_FACETS and trial >= 3:
@@ -80,22 +86,13 @@ def _small_contacts(facets: Facets, corners: Corners, cell: float) -> Iterator[F
     dimension, _, count = facets.corners.shape
     if not count or not len(singular):
         return
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    points = facets.corners.reshape(dimension, -1)
-    places = count + group_numbers(np.floor(points / (1e-8 * cell) + 0.37))
-    links = np.ones(len(places)), (np.tile(np.arange(count), dimension), places)
-    pieces, labels = connected_components(coo_array(links, shape=(places.max() + 1,) * 2), directed=False)
-    low, high = np.full((pieces, dimension), np.inf), np.full((pieces, dimension), -np.inf)
-    np.minimum.at(low, labels[places], points.T)
-    np.maximum.at(high, labels[places], points.T)
-    widths = extents = np.linalg.norm(high - low, axis=1)
+    labels, centres, extents = components(facets, cell)
+    widths = extents
     if dimension == 3:
         sides = facets.corners[:, 1:] - facets.corners[:, :1]
         areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1], axis=0), axis=0) / 2
-        widths = np.minimum(np.bincount(labels[:count], areas) / extents, extents)
+        widths = np.minimum(np.bincount(labels, areas) / extents, extents)
     for piece in np.flatnonzero(widths < cell * math.sqrt(dimension)):
-        centre, width = (low[piece] + high[piece]) / 2, float(widths[piece])
+        centre, width = centres[piece], float(widths[piece])
         if width > 0 and np.linalg.norm(singular - centre, axis=1).min() <= extents[piece]:
             yield Feature("contact", rounded_place(centre, width), width)

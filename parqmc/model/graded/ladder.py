@@ -102,6 +102,7 @@ class GradedMeshes(Meshes):
         moving = (sweeps > _LEAST_SWEEP * grading.length) & (exponents < _SWITCH_EXPONENT)
         # Where even the narrowest cells leave an error that counts, a level only splits them once more.
         stuck = (grading.narrowest / grading.length) ** (2 * exponents) > _NEGLIGIBLE
+        stuck |= sweeps >= grading.length  # nor is more sure where the point may lie anywhere
         splits = _STEP[self.job.dimension, self.job.discretization.order] / self.job.dimension
         orders = np.select([stuck, moving], [2 * exponents * splits, _MOVING_SWITCH_ORDER], math.inf)
         return float(orders.min(initial=math.inf))

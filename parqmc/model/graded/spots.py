@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.errors import SampleError
-from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE
+from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE, SEAM
+from parqmc.fem.problem import Problem
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.geometry.extent import coverage
@@ -18,6 +19,7 @@ from parqmc.job.memory import most_cells
 from parqmc.mesh.grading import Grading, Spots
 from parqmc.model.features import find_features
 from parqmc.model.graded.corners import Corners, find_corners
+from parqmc.model.graded.regions import small_regions, thin_regions
 from parqmc.model.graded.surfaces import Facets, Surfaces
 from parqmc.model.graded.sweeps import thinned, with_sweeps
 from parqmc.model.statement import problem_of
@@ -33,6 +35,8 @@ _MOST_FACETS = 250_000
 _DOUBTS = {2: (1e-4, 0.5), 3: (2e-2, 3.0)}
 # λ of the small features that have a width. A small source or cold spot gives nearly a logarithm.
 _FEATURE_EXPONENTS = {"gap": 0.6, "wall": 1.0, "detail": 0.7, "patch": 0.4, "contact": 0.3, "peak": 0.4}
+# Of the bulk's length: a thinner source acts as a line or a sheet.
+_THIN = 0.05
 _PROBE_EXPONENTS = {2: 1.5, 3: 1.2}
 # No cell on a curved face is wider than this share of its radius.
 _WIDEST_ON_CURVES = 0.9
@@ -53,6 +57,7 @@ class _Shape(NamedTuple):
     corners: Corners
     smooth: Spots
     """On its curved faces and in its boundary layers."""
+    sheets: Spots
     resolved: bool
     """Whether a finer mesh would show no more of those."""
     facets: int
@@ -62,7 +67,7 @@ def find_grading(job: Job) -> Grading:
     """Each pass cuts a mesh that is graded by the last, until that resolves all the faces that it shows."""
     problem, bulk = problem_of(job), _bulk(job)
     generation, length = bulk.coarsest(order=1), bulk.length
-    spots = small = _small_features(job, bulk.width(generation), length)
+    spots = small = _small_features(job, problem, bulk, generation)
     for _ in range(_MOST_PASSES):
         surfaces = Surfaces(problem, replace(bulk, spots=spots).mesh(generation, 1, most_cells(job)))
         shapes = list(_survey(job, surfaces, length, _FEW_SHAPES[job.dimension]))
@@ -85,7 +90,8 @@ def find_grading(job: Job) -> Grading:
             job, [*shapes, *_survey(job, surfaces, length, count, corners_only=True)], length
         )
     singular.widest[:] = np.inf
-    return replace(bulk, spots=Spots.joined([small, smooth, singular]))
+    sheets = thinned(Spots.joined([each.sheets for each in shapes]))
+    return replace(bulk, spots=Spots.joined([small, smooth, singular, sheets]))
 
 
 def probes(job: Job, length: float) -> Spots:
@@ -114,9 +120,18 @@ def _none(job: Job) -> Spots:
     return Spots.at(np.empty((0, job.dimension)))
 
 
-def _small_features(job: Job, cell: float, length: float) -> Spots:
-    """Holes, patches and peaks that might slip between the vertices of cells of this width."""
-    features = [each for each in find_features(job, cell).features if each.width or each.kind == "pole"]
+def _small_features(job: Job, problem: Problem, bulk: Grading, generation: int) -> Spots:
+    """Holes, patches and peaks that are smaller than the cells of this generation."""
+    cell, length = bulk.width(generation), bulk.length
+    found = find_features(job, cell)
+    features = [each for each in found.features if each.width or each.kind == "pole"]
+    if found.faces.on_part > 1:
+        surfaces, cut = Surfaces(problem, bulk.mesh(generation, 1, most_cells(job))), 0
+        for trial, omega in enumerate(found.trials.omegas):
+            with suppress(SampleError):  # a sample will meet it too, and report it with its ω
+                if cut < _MOST_FACETS / 10 and (facets := surfaces.cut(omega)) is not None:
+                    features += [each._replace(trial=trial) for each in small_regions(surfaces, facets, cell)]
+                    cut += len(facets.cells) if facets.loaded.any() else _MOST_FACETS
     widths = np.array([each.width for each in features])
     spots = Spots.at(
         np.reshape([each.place for each in features], (-1, job.dimension)),
@@ -142,7 +157,8 @@ def _survey(
                     [_curves(job, surfaces, some, length), _layers(job, surfaces, some, length)]
                 )
             resolved = bool((smooth.radii <= 0.7 * smooth.scales).all())
-            yield _Shape(find_corners(surfaces, facets, length), smooth, resolved, len(facets.cells))
+            corners, sheets = find_corners(surfaces, facets, length), _sheets(surfaces, facets, length)
+            yield _Shape(corners, smooth, sheets, resolved, len(facets.cells))
 
 
 def _curves(job: Job, surfaces: Surfaces, facets: Facets, length: float) -> Spots:
@@ -178,12 +194,22 @@ def _layers(job: Job, surfaces: Surfaces, facets: Facets, length: float) -> Spot
     driven = (
         facets.dirichlet | (facets.transfer > 0) | facets.values.any(axis=0) | (facets.kinds == INTERFACE)
     )
+    driven |= (facets.kinds == SEAM) & (facets.reaction > 0)
     thin = driven & (depths < 0.6 * length)
     scales, radii = depths[thin], surfaces.mesh.sizes[facets.cells[thin]] / 2
     # λ = −1 stands for the fast fading. The weight gives the layer all the energy of the part.
     return Spots.at(
         facets.centres.T[thin], radii=radii, scales=scales, exponents=-1.0, weights=(scales / length) ** 3
     )
+
+
+def _sheets(surfaces: Surfaces, facets: Facets, length: float) -> Spots:
+    """A thin source's kink costs as much as a switch of the boundary condition that may lie anywhere."""
+    facets = thin_regions(facets, _THIN * length)
+    spans = (facets.corners[:, 1] - facets.corners[:, 0]).T / 2
+    sizes = surfaces.mesh.sizes[facets.cells]
+    radii = sizes / 2 if len(facets.corners) == 3 else surfaces.curved[facets.faces] * sizes**2 / (4 * length)
+    return Spots.at(facets.centres.T, half_spans=spans, radii=radii, exponents=0.5, sweeps=length)
 
 
 def _singular(job: Job, shapes: list[_Shape], length: float) -> Spots:

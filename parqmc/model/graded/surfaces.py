@@ -11,14 +11,14 @@ from parqmc.fem.cut.cutter import Cutter
 from parqmc.fem.cut.face_code import FaceCode, evaluate_face
 from parqmc.fem.cut.pieces.records import BOUNDARY, INTERFACE, SEAM
 from parqmc.fem.formulas import Formulas, faces_of
-from parqmc.fem.problem import Problem
+from parqmc.fem.problem import SOLUTION, Problem
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.jit.decorators import kernel
 from parqmc.mesh.mesh import Mesh
 
-_ON_PART = ("problem.diffusion", "problem.reaction")
+_ON_PART = ("problem.diffusion", "problem.reaction", "problem.source")
 _ON_BOUNDARY = (
     "problem.neumann_where",
     "problem.dirichlet",
@@ -47,6 +47,9 @@ class Facets(NamedTuple):
     diffusion: NDArray[np.float64]
     """(2, facets): inside, and beyond."""
     reaction: NDArray[np.float64]
+    """Inside; on a seam, by how much it jumps."""
+    loaded: NDArray[np.bool_]
+    """Whether the source, the reaction, a control or the target changes across the facet, within the part."""
     dirichlet: NDArray[np.bool_]
     """Whether the facet is boundary of that kind."""
     values: NDArray[np.float64]
@@ -85,6 +88,11 @@ class Surfaces:
             mesh,
             Cutter(mesh, problem, faces),
             Formulas(mesh, problem, faces),
+        )
+        drivers = (key for key in problem.integrands if not key.startswith(("quantities.", "materials.")))
+        self._on_part = (
+            *_ON_PART,
+            *(key for key in drivers if problem.integrands[key].variables.isdisjoint(SOLUTION)),
         )
         flatness, rough = Attribute(degree), set(faces.rough)
         self.curved = np.array(
@@ -146,7 +154,7 @@ class Surfaces:
         dimension, count = self.mesh.dimension, len(pieces.cells)
         corners, normals = pieces.coordinates[..., :count], pieces.normals.T
         zones, truths = pieces.tags[[ZONE, OTHER_ZONE]], cut_mesh.truths
-        on_part, centres = self._formulas(*_ON_PART), corners.mean(axis=1)
+        on_part, centres = self._formulas(*self._on_part), corners.mean(axis=1)
         inner, outer = (
             on_part.program(on_part.inputs(centres, truths, each), self._omega)
             for each in (zones, zones[::-1])
@@ -167,7 +175,8 @@ class Surfaces:
             corners,
             normals,
             np.array([inner[0], inner[0] if kind == BOUNDARY else outer[0]]),
-            inner[1],
+            np.abs(inner[1] - outer[1]) if kind == SEAM else inner[1],
+            (kind != BOUNDARY) & (inner[1:] != outer[1:]).any(axis=0),
             dirichlet,
             np.where(dirichlet, conditions[1], conditions[2]),
             np.where(dirichlet, 0.0, conditions[3].mean(axis=0)),
