@@ -6,7 +6,7 @@ just overlap are joined by such a neck. A cap's top is an extremum of the one fa
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _MOST_PAIRS = 40_000
 _NARROWEST_SLIVER = 0.05
 """Of the radius. A narrower cap that neither joins nor parts anything has too little area to matter."""
 _MOST_ALONG_A_STRIP = 400
+_POINTS_AT_ONCE = 1 << 22  # times the nodes of the tree
 
 
 class _Cap(NamedTuple):
@@ -52,13 +53,15 @@ def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
     if not caps:
         return []
     program, features = Program(faces.tree.faces, search.parameters, search.axes), []
-    for cap in caps:
-        for trial in range(len(search.omegas)) if cap.trial < 0 else [cap.trial]:
-            centres = _centres(cap, search)
-            kinds = _kinds(faces, cap, program(centres, search.omegas[trial]) < 0)
+    for trial, omega in enumerate(search.omegas):
+        own = [(cap, centre) for cap in caps if cap.trial in (trial, -1) for centre in _centres(cap, search)]
+        step = 1 + _POINTS_AT_ONCE // len(faces.tree.nodes)
+        for start in range(0, len(own), step):
+            some, centres = zip(*own[start : start + step], strict=True)
+            kinds = _kinds(faces, some, program(np.transpose(centres), omega) < 0)
             features += [
                 Feature(str(kind), rounded_place(centre, cap.width), cap.width, trial=trial)
-                for kind, centre in zip(kinds, centres.T, strict=True)
+                for kind, cap, centre in zip(kinds, some, centres, strict=True)
                 if kind
             ]
     return list(dict.fromkeys(features))
@@ -153,25 +156,26 @@ def _stencil(dimension: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _centres(cap: _Cap, search: Search) -> np.ndarray:
-    """(dim, points): the cap's own, or a row along its strip; only those in the box."""
-    centres = cap.centre[:, None]
+    """(points, dim): the cap's own, or a row along its strip; only those in the box."""
+    centres = cap.centre[None]
     if cap.along is not None:
         reach = np.linalg.norm(np.diff(search.box))
         count = min(int(reach / cap.width), _MOST_ALONG_A_STRIP)
-        centres = centres + cap.along[:, None] * np.linspace(-reach, reach, 2 * count + 1)
-    return np.ascontiguousarray(centres[:, (search.clamp(centres) == centres).all(axis=0)])
+        centres = centres + np.linspace(-reach, reach, 2 * count + 1)[:, None] * cap.along
+    return np.asarray(centres[((search.box[:, 0] <= centres) & (centres <= search.box[:, 1])).all(axis=1)])
 
 
-def _kinds(faces: Faces, cap: _Cap, negative: np.ndarray) -> np.ndarray:
-    """What the cap is at each point, given the signs (faces, points) there; "" if it does not matter."""
-    flips = np.zeros((len(negative), 4, 1), bool)
-    flips[cap.faces[0], [1, 3]] = flips[cap.faces[1], [2, 3]] = True
+def _kinds(faces: Faces, caps: Sequence[_Cap], negative: np.ndarray) -> np.ndarray:
+    """What each cap is, given the signs (faces, caps) in it; "" if it does not matter."""
+    flips, columns = np.zeros((len(negative), 4, len(caps)), bool), np.arange(len(caps))
+    for side, flipped in enumerate(np.transpose([cap.faces for cap in caps]), start=1):
+        flips[flipped, side, columns] = flips[flipped, 3, columns] = True
     # In the cap, beyond either face, and in the wedges beside it, which meet if the mesh misses it.
     within, one, other, beside = np.moveaxis(faces.truths(negative[:, None] ^ flips), 1, 0)
     by_one, by_other = (within != one) | (other != beside), (within != other) | (one != beside)
     # A neck joins what lies beyond both faces, and a lens is like none of its neighbours.
     vital = (one == other) & ((within == one) != (one == beside))
-    sliver = len(cap.centre) == 2 and cap.width > _NARROWEST_SLIVER * cap.radius
+    sliver = np.array([len(cap.centre) == 2 and cap.width > _NARROWEST_SLIVER * cap.radius for cap in caps])
     # By condition: it changes across one of the faces, and the other bounds the part.
     at_boundary = (by_one[0] != by_other[0]) & np.where(by_one[0], by_other, by_one)
     on_part = slice(1, faces.on_part)
