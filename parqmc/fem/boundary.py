@@ -5,10 +5,10 @@ import numpy as np
 from parqmc.fem.problem import NORMALS
 from parqmc.formula.expression import Expression, apply, number, rebuilt, substitute, variable, walk
 from parqmc.formula.names import AXES
+from parqmc.geometry.resolution import resolution_of
 from parqmc.mesh.mesh import Box
 
-# Of the box, and of a unit normal: a little more than rounding and the snapping of zeros can move them.
-_POINT_TOLERANCE = 1e-12
+# A little more than rounding and the snapping of zeros can move a unit normal.
 _NORMAL_TOLERANCE = 1e-10
 
 
@@ -25,12 +25,6 @@ def with_tolerance(condition: Expression, box: Box) -> Expression:
         else:
             new[node] = rebuilt(node, [new[argument] for argument in node.args])
     return new[condition]
-
-
-def resolution_of(box: Box) -> float:
-    """Points nearer to each other than this count as one."""
-    ends = np.array(box, float)
-    return float(max(_POINT_TOLERANCE * np.ptp(ends, axis=1).max(), 1e-14 * np.abs(ends).max()))
 
 
 def tie_holds(comparison: Expression, box: Box) -> bool:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from parqmc.formula.expression import Expression, apply, rebuilt, substitute, variable, walk
 from parqmc.formula.intervals import Interval, enclose
 from parqmc.formula.names import AXES
+from parqmc.geometry.resolution import resolution_of
 
 Ranges = Mapping[str, tuple[float, float]]
 Boxes = NDArray[np.float64]
@@ -73,6 +74,7 @@ def flush_with_flat_sides(
     """
     bounds, flush, dimension = _Bounds(level_set, ranges), box.copy(), len(box)
     points = box[:, :1] + np.ptp(box, axis=1)[:, None] * np.random.default_rng(0).random((dimension, 64))
+    digits = math.ceil(-math.log10(resolution_of(box) / 2))  # so that a rounded side still meets its face
     for axis, end in itertools.product(range(dimension), (0, 1)):
         side, inwards = box[axis, end], box[axis, 1 - end] - box[axis, end]
         # Narrow down the thickest slab along this side that no shape enters.
@@ -87,7 +89,7 @@ def flush_with_flat_sides(
             beside = points.copy()
             beside[axis] = clear + 1e-9 * inwards
             if np.mean(bounds(np.array([beside, beside])).high < 0) > _LEAST_FLUSH_SHARE:
-                flush[axis, end] = round(clear, 12 - math.floor(math.log10(np.abs(box[axis]).max()))) + 0.0
+                flush[axis, end] = round(clear, digits) + 0.0
     return flush
 
 

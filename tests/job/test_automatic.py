@@ -52,6 +52,16 @@ def test_the_box_is_flush_with_flat_sides_that_do_not_move(shape, flush, size):
     assert parqmc.solve(job).quantities["size"] == pytest.approx(size, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_flush_box_fits_a_part_far_from_the_origin(seed):
+    random = np.random.default_rng(seed)
+    width, height = 10 ** random.uniform(-3, 3) * random.uniform(0.5, 2, 2)
+    x, y = width * 10 ** random.uniform(0, 4) * random.uniform(-1, 1, 2)
+    job = job_of(f"rectangle({x}, {y}, {width}, {height})", quantities={"size": {"integral": 1}})
+    assert np.ptp(job.geometry.box, axis=1) == pytest.approx([width, height], rel=1e-9)
+    assert parqmc.solve(job).quantities["size"] == pytest.approx(width * height, rel=1e-9)
+
+
 def test_the_box_holds_a_shape_that_turns_all_round():
     box = np.array(job_of("rotate(rectangle(0, 0, 2, 0.1), 6.2*a)").geometry.box)
     assert 1.002 < np.abs(box).min() <= np.abs(box).max() < 2

@@ -3,7 +3,6 @@
 import numpy as np
 
 from parqmc.errors import SampleError
-from parqmc.fem.boundary import resolution_of
 from parqmc.fem.cut.background import NO_CELL, build_background
 from parqmc.fem.cut.bisection import empty_pool
 from parqmc.fem.cut.cut_mesh import CutMesh
@@ -18,6 +17,7 @@ from parqmc.fem.cut.pruning import empty_zones, tree_stack
 from parqmc.fem.cut.tables import cut_table
 from parqmc.fem.problem import Problem
 from parqmc.geometry.faces.tags import Faces
+from parqmc.geometry.resolution import resolution_of
 from parqmc.mesh.mesh import Mesh
 
 
