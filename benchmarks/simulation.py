@@ -69,6 +69,8 @@ def multilevel_gasket(tolerance: float = _TOLERANCE) -> Campaign:
     )
     _, results, memory = run_campaign(model.job, model, None)
     assert results is not None
+    if results.summary["status"] == "stopped":
+        raise SystemExit("A signal stopped the campaign that the simulation replays.")
     levels = results.levels
 
     def answers(span: Span) -> tuple[np.ndarray, np.ndarray]:
