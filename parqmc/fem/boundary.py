@@ -1,4 +1,4 @@
-"""Comparisons in boundary conditions that tolerate the rounding errors in points and normals."""
+"""The sides of the box, and comparisons in boundary conditions that tolerate rounding errors."""
 
 import numpy as np
 
@@ -25,6 +25,12 @@ def with_tolerance(condition: Expression, box: Box) -> Expression:
         else:
             new[node] = rebuilt(node, [new[argument] for argument in node.args])
     return new[condition]
+
+
+def box_sides(box: Box) -> list[Expression]:
+    """For each side, a function that is negative in the box."""
+    axes = zip(map(variable, AXES), np.array(box, float).tolist(), strict=False)
+    return [beyond for axis, (low, high) in axes for beyond in (low - axis, axis - high)]
 
 
 def tie_holds(comparison: Expression, box: Box) -> bool:

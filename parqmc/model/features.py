@@ -1,14 +1,17 @@
 """What a mesh can miss of a job, over all the shapes that matter."""
 
+import functools
 import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from parqmc.fem.boundary import box_sides
 from parqmc.fem.formulas import faces_of
 from parqmc.fem.problem import Problem
-from parqmc.formula.expression import walk
+from parqmc.formula.expression import apply, walk
 from parqmc.formula.program import Program
 from parqmc.geometry.faces.tags import Faces
 from parqmc.geometry.features.caps import shallow_caps
@@ -84,11 +87,19 @@ def find_features(job: Job, cell: float, omegas: np.ndarray | None = None) -> Fo
     count = max(4, _MOST_FACES_TIMES_TRIALS // max(len(faces.tree.faces), 1))
     trials = Trials(trials.omegas[:count], trials.is_typical[:count])
     search = Search(box, cell, problem.parameters, trials.omegas)
-    features = closing_faces(faces, search) + shallow_caps(faces, search)
+    features = closing_faces(faces, search) + shallow_caps(_with_box_sides(problem, box), search)
     features += narrow_data(data, problem.level_set, search)
     if not job.discretization.faces and len(faces.tree.faces) > 1:
         features += _between_faces(problem, search)
     return FoundFeatures(features, trials, faces, search.complete)
+
+
+def _with_box_sides(problem: Problem, box: np.ndarray) -> Faces:
+    """The faces, and among them those sides of the box that may bound the part."""
+    if not problem.clip_to_box:
+        return faces_of(problem, box)
+    level_set = functools.reduce(functools.partial(apply, "max"), box_sides(box), problem.level_set)
+    return faces_of(replace(problem, level_set=level_set), box)
 
 
 def _between_faces(problem: Problem, search: Search) -> list[Feature]:

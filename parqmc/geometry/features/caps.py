@@ -15,7 +15,7 @@ from parqmc.formula.program import Program
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.geometry.faces.tags import Faces
 from parqmc.geometry.features.feature import Feature, rounded_place
-from parqmc.geometry.features.subdivision import FINEST, Family, Search, families
+from parqmc.geometry.features.subdivision import FINEST, Family, Search, families, is_searchable
 
 _SEED_SHARES = (0.013, 0.487, 0.981)  # of the box, along each axis
 _PROJECTIONS, _NEWTON_STEPS = 8, 6
@@ -53,15 +53,17 @@ def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
     if not caps:
         return []
     program, features = Program(faces.tree.faces, search.parameters, search.axes), []
+    is_defined_beyond_box = all(map(is_searchable, faces.tree.faces))
     for trial, omega in enumerate(search.omegas):
         own = [(cap, centre) for cap in caps if cap.trial in (trial, -1) for centre in _centres(cap, search)]
         step = 1 + _POINTS_AT_ONCE // len(faces.tree.nodes)
         for start in range(0, len(own), step):
             some, centres = zip(*own[start : start + step], strict=True)
-            kinds = _kinds(faces, some, program(np.transpose(centres), omega) < 0)
+            places = search.clamp(np.transpose(centres))
+            negative = program(np.transpose(centres) if is_defined_beyond_box else places, omega) < 0
             features += [
-                Feature(str(kind), rounded_place(centre, cap.width), cap.width, trial=trial)
-                for kind, cap, centre in zip(kinds, some, centres, strict=True)
+                Feature(str(kind), rounded_place(place, cap.width), cap.width, trial=trial)
+                for kind, cap, place in zip(_kinds(faces, some, negative), some, places.T, strict=True)
                 if kind
             ]
     return list(dict.fromkeys(features))
@@ -156,13 +158,14 @@ def _stencil(dimension: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _centres(cap: _Cap, search: Search) -> np.ndarray:
-    """(points, dim): the cap's own, or a row along its strip; only those in the box."""
+    """(points, dim): the cap's own, or a row along its strip; only those that touch the box."""
     centres = cap.centre[None]
     if cap.along is not None:
         reach = np.linalg.norm(np.diff(search.box))
         count = min(int(reach / cap.width), _MOST_ALONG_A_STRIP)
         centres = centres + np.linspace(-reach, reach, 2 * count + 1)[:, None] * cap.along
-    return np.asarray(centres[((search.box[:, 0] <= centres) & (centres <= search.box[:, 1])).all(axis=1)])
+    depth = cap.width**2 / (8 * cap.radius)
+    return np.asarray(centres[(np.abs(centres - search.clamp(centres.T).T) <= depth).all(axis=1)])
 
 
 def _kinds(faces: Faces, caps: Sequence[_Cap], negative: np.ndarray) -> np.ndarray:

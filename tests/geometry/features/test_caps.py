@@ -34,6 +34,29 @@ def test_a_cap_has_its_place_and_the_width_of_its_chord(shape, insulated, kind, 
         assert each.width == pytest.approx(math.sqrt(8 * radius * 0.001), rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("plate", "geometry"),
+    [("rectangle(0, 0, 2, 2)", {}), ("-1", {"box": [[-1, 1], [-1, 1]], "clip_to_box": True})],
+)
+@pytest.mark.parametrize(
+    ("hole", "problem", "kind"),
+    [
+        ("-disc", {}, "detail"),
+        ("-1", {"source": "where(disc < 0, 1, 0)"}, "patch"),
+        ("-1", {"neumann_where": "disc > 0"}, "contact"),
+    ],
+)
+def test_a_cap_beyond_a_side_of_the_box_is_found(plate, geometry, hole, problem, kind):
+    tables = {
+        "definitions": {"disc": "circle(0.2, -0.501, 0.5)"},
+        "geometry": {"level_set": f"max({plate}, {hole})"} | geometry,
+        "problem": {"alpha": 1} | problem,
+    }
+    (found,) = find_features(parqmc.build_job(tables), cell=0.3).features
+    assert (found.kind, found.place) == (kind, (0.2, -1))
+    assert found.width == pytest.approx(math.sqrt(8 * 0.5 * 0.001), rel=0.01)
+
+
 @pytest.mark.parametrize("region", ["x > 0.999", "max(circle(-0.2, 0, 0.5), circle(0.799, 0, 0.5)) < 0"])
 def test_a_thin_lens_of_source_gives_off_its_heat(region):
     tables = {
