@@ -1,5 +1,6 @@
 """Above order 1, a maximum is as accurate as the state, wherever in a cell it lies."""
 
+import numpy as np
 import pytest
 
 from tests.fem.problems import solution_of
@@ -52,3 +53,38 @@ def test_a_peak_at_a_sharp_corner_is_exact():
         {"quantities.edge": {"max": "state", "boundary": "all"}},
     ).quantities
     assert [found["tip"], found["edge"]] == pytest.approx([1.1, 1.1], abs=1e-6)
+
+
+def check_extremes_at_tips(shape, tip, direction, cells):
+    """The state is linear, up to the mesh's error, and has its extremes at ±tip."""
+    state = " + ".join(f"({slope})*{axis}" for slope, axis in zip(direction, "xyz", strict=False))
+    found = solution_of(
+        len(tip),
+        NONE | {"geometry.level_set": shape, "discretization.order": 2, "mesh.cells": cells},
+        {"boundaries.all.dirichlet": state, "quantities.high.max": "state", "quantities.low.min": "state"},
+        {"quantities.rim_high": {"max": "state", "boundary": "all"}},
+        {"quantities.rim_low": {"min": "state", "boundary": "all"}},
+        {"quantities.tip.point": tip.tolist(), "quantities.other_tip.point": (-tip).tolist()},
+    ).quantities
+    assert [found["tip"], found["other_tip"]] == pytest.approx([1, -1], abs=1e-3)
+    assert [found["high"], found["rim_high"]] == pytest.approx([found["tip"]] * 2, abs=1e-6)
+    assert [found["low"], found["rim_low"]] == pytest.approx([found["other_tip"]] * 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_peak_at_the_tip_of_a_lens_is_found_although_the_chords_miss_it(seed):
+    """The lens is 2 long, and its tips have an angle of 20 to 120 degrees."""
+    random = np.random.default_rng(seed)
+    turn, half_angle = random.uniform(0, np.pi), np.radians(random.uniform(10, 60))
+    along, across = np.array([np.cos(turn), np.sin(turn)]), np.array([-np.sin(turn), np.cos(turn)])
+    (x, y), radius = across / np.tan(half_angle), 1 / np.sin(half_angle)
+    lens = f"max(circle({x}, {y}, {radius}), circle({-x}, {-y}, {radius}))"
+    check_extremes_at_tips(lens, along, along, random.integers(25, 40, 2).tolist())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_where_three_curved_faces_meet_is_found(seed):
+    """The balls' surfaces meet at z = ±1."""
+    turns = np.random.default_rng(seed).uniform(0, 2) + 2 * np.pi / 3 * np.arange(3)
+    balls = ", ".join(f"sphere({0.75 * np.cos(turn)}, {0.75 * np.sin(turn)}, 0, 1.25)" for turn in turns)
+    check_extremes_at_tips(f"max({balls})", np.array([0.0, 0, 1]), [0.05, 0.1, 1], [13, 14, 15])

@@ -1,5 +1,6 @@
 """Evaluates the built-in quantities and the user's own."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,9 +9,10 @@ from numpy.typing import NDArray
 
 from parqmc.control.problem import Observation
 from parqmc.errors import SampleError
+from parqmc.fem.boundary import box_sides
 from parqmc.fem.coefficients import Data, describe_point
 from parqmc.fem.problem import SOLUTION
-from parqmc.fem.system import PointValues, Region
+from parqmc.fem.system import CutSystem, PointValues, Region
 from parqmc.formula.expression import apply
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
@@ -20,7 +22,8 @@ from parqmc.linalg.products import dot, squared_norm
 from parqmc.mesh.mesh import Mesh
 from parqmc.model import statement
 from parqmc.model.point_formulas import PointFormulas
-from parqmc.model.quantities.extremes import Pieces, peak_in_part, peak_on_boundary
+from parqmc.model.quantities.extremes import FACET_DIVISIONS, Pieces, Shape, peak_in_part, peak_on_boundary
+from parqmc.model.quantities.face_points import FaceValues
 from parqmc.model.quantities.held_steps import HeldSteps, find_held_steps, may_step
 from parqmc.model.solution import SolvedSample
 from parqmc.model.statement import TARGET, TARGET_PLACE, controlled_boundaries, place_key
@@ -40,6 +43,7 @@ class Quantities:
         self._integrals: dict[Region, list[str]] = {}
         self._shapes: dict[str, Program] = {}
         """For each max and min, whether a point lies where it is sought, or within that boundary."""
+        self._faces: Program | None = None
         self._pointwise: dict[str, Data] = {}
         self.fluxes = {name: each.flux for name, each in job.quantities.items() if each.flux is not None}
         """The boundary of each quantity that is a flux."""
@@ -180,7 +184,7 @@ class Quantities:
         def inside(points: Array) -> NDArray[np.bool_]:
             return self._shapes[name](points, solution.omega)[0] != 0
 
-        divisions = 1 if order == 1 else 4 if quantity.on_boundary else 2
+        divisions = 1 if order == 1 else FACET_DIVISIONS if quantity.on_boundary else 2
         lattice = math.comb(divisions + self._job.dimension - quantity.on_boundary, divisions)
         chunks = [
             Pieces(at, on_its_place(at).reshape(lattice, -1))
@@ -190,13 +194,21 @@ class Quantities:
         if peak == -np.inf:
             raise _empty_place(name)
         if order > 1:
-            box = np.array(self._job.geometry.box)
+            shape = Shape(inside, self._face_values(system), np.array(self._job.geometry.box))
             if quantity.on_boundary:
-                found = peak_on_boundary(chunks, on_facets, inside, box)
+                found = peak_on_boundary(chunks, on_facets, shape)
             else:
-                found = peak_in_part(chunks, in_part, inside, box)
+                found = peak_in_part(chunks, in_part, shape)
             peak = found if found > -np.inf else peak  # a place may be thinner than the search can follow
         return sign * peak + 0.0
+
+    def _face_values(self, system: CutSystem) -> FaceValues:
+        job = self._job
+        if self._faces is None:
+            sides = box_sides(job.geometry.box) if job.geometry.clip_to_box else []
+            faces = [*system.formulas.faces.tree.faces, *sides]
+            self._faces = Program(faces, job.parameter_names, AXES[: job.dimension])
+        return functools.partial(self._faces, omega=system.omega)
 
     def _at_point(self, solution: SolvedSample, functions: Array, name: str) -> float:
         keys = [f"quantities.{name}.point.{axis}" for axis in AXES[: self._job.dimension]]

@@ -2,7 +2,8 @@
 
 A linear function peaks at a corner of a piece. One of higher degree peaks anywhere, and its best corner is
 off by O(h²). That error may stay the same for several levels, so that their differences hide it. So the best
-few places are searched on ever finer stencils, whose points are kept on the true shape.
+few places are searched on ever finer stencils, whose points are kept on the true shape, and then on the faces
+and corners nearby.
 """
 
 import itertools
@@ -12,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from parqmc.fem.compiled.rules import lattice_points
 from parqmc.fem.system import PointValues
+from parqmc.model.quantities.face_points import FaceValues, points_on_faces
 
 Array = NDArray[np.float64]
 Inside = Callable[[Array], NDArray[np.bool_]]
@@ -25,11 +28,22 @@ _MOST_FACETS = {2: 6, 3: 16}
 # Of the function's range: a place that is lower by more than this does not hold the peak.
 _MARGIN = 0.05
 _SECTIONS, _SECTION_ROUNDS = 16, 6
-# Of a facet's size: how far the true surface is sought to either side.
-_REACH = 0.25
-_FLAT = 1e-9
+FACET_DIVISIONS = 4
+_FACET_ROUNDS = 8
+# Of the largest of the best pieces: how far away a corner is still sought.
+_CORNER_REACH = 3.0
+_REACHES = np.array([2.5e-10, *(0.25 ** np.arange(8, 0, -1))])
+"""Of a facet's size: how far the true surface is sought to either side, in turn. A flat facet lies on it."""
 _EDGE = 1e-7
 """Points keep this share of a piece's size away from its edges, where rounding decides what is inside."""
+
+
+class Shape(NamedTuple):
+    """The true shape of the place that is searched."""
+
+    inside: Inside
+    faces: FaceValues
+    box: Array
 
 
 class Pieces(NamedTuple):
@@ -46,17 +60,16 @@ class Pieces(NamedTuple):
         return self.at.points.reshape(len(self.at.points), *self.values.shape)
 
 
-def peak_in_part(
-    chunks: Sequence[Pieces], function: Callable[[Array], Array], inside: Inside, box: Array
-) -> float:
+def peak_in_part(chunks: Sequence[Pieces], function: Callable[[Array], Array], shape: Shape) -> float:
     """The greatest value that a search from the best pieces finds. `function` is NaN where unknown."""
-    centres, radii = _starts(chunks)
-    dimension, peak = len(centres), _peak_on_lattices(chunks, function, inside)
+    (centres, radii), (inside, faces, box) = _starts(chunks), shape
+    dimension, reach = len(centres), _CORNER_REACH * 2 * radii.max()
+    peak, on_lattice = _peak_on_lattices(chunks, function, inside)
     offsets = np.transpose(
         list(itertools.product(np.linspace(-1, 1, 5 if dimension == 2 else 4), repeat=dimension))
     )
     distances = ((offsets[:, :, None] - offsets[:, None]) ** 2).sum(axis=0)
-    for _ in range(_ROUNDS if len(radii) else 0):
+    for _ in range(_ROUNDS):
         points = np.clip(centres[..., None] + radii[:, None] * offsets[:, None], *box.T[..., None, None])
         within = inside(points.reshape(dimension, -1)).reshape(points.shape[1:])
         # A point outside moves to the edge, towards the nearest point inside.
@@ -68,14 +81,18 @@ def peak_in_part(
         values = np.where(np.isfinite(values) & within.any(axis=1, keepdims=True), values, -np.inf)
         centres, radii = points[:, np.arange(len(radii)), values.argmax(axis=1)], _SHRINK * radii
         peak = max(peak, values.max())
-    return peak
+    starts = np.column_stack([centres, on_lattice])
+    points, _ = points_on_faces(starts, np.full(starts.shape[1], reach), faces, box)
+    return np.nanmax(function(points), where=inside(points), initial=peak) if points.size else peak
 
 
 def peak_on_boundary(
-    chunks: Sequence[Pieces], function: Callable[[PointValues], Array], inside: Inside, box: Array
+    chunks: Sequence[Pieces], function: Callable[[PointValues], Array], shape: Shape
 ) -> float:
     """The same on the best facets. `function` gets points whose `values` are not yet filled in."""
-    peak = -np.inf
+    inside, faces, box = shape
+    peak, stencil = -np.inf, lattice_points(len(box), FACET_DIVISIONS)
+    middle = stencil.max(axis=1).argmin()
     for chunk, facets in zip(chunks, _best(chunks, _MOST_FACETS[len(box)]), strict=True):
         if not len(facets):
             continue
@@ -86,28 +103,58 @@ def peak_on_boundary(
         sizes = np.linalg.norm(np.ptp(lattice, axis=1), axis=0)
         gaps = abs(lattice[..., None] - box[:, None, None]).max(axis=1)
         on_box = np.tile(gaps.min(axis=(0, 2)) <= 1e-9 * sizes, lattice.shape[1])
-        steps = (_REACH * sizes * normals).reshape(len(box), -1)
-        lattice = _off_the_edges(lattice)
-        for _ in range(2 * _ROUNDS):
-            points = lattice.reshape(len(box), -1).copy()
-            # A facet is a chord of the surface. Beside an edge or a thin wall, some points find no surface.
-            ends = points[:, None] + np.array([-_FLAT, _FLAT, -1, 1])[:, None] * steps[:, None]
-            within = inside(ends.reshape(len(box), -1)).reshape(4, -1)
-            on_surface = on_box | (within[0] & ~within[1])
-            moved = ~on_surface & within[2] & ~within[3]
-            if moved.any():
-                points[:, moved] = _crossing((points - steps)[:, moved], (points + steps)[:, moved], inside)
+        corners = _off_the_edges(lattice)[:, stencil.argmax(axis=0)]
+        steps, shares = (sizes * normals).reshape(len(box), -1), stencil[..., None].repeat(len(facets), 2)
+        lift, columns = np.zeros((len(box), len(facets))), np.arange(len(facets))
+        for width in 0.5 ** np.arange(1, _FACET_ROUNDS + 1):
+            on_chords = np.einsum("dcf,pcf->dpf", corners, shares)
+            points = (on_chords + lift[:, None]).reshape(len(box), -1)
+            found = on_box.copy()
+            if not on_box.all():
+                points[:, ~on_box], found[~on_box] = _on_surface(
+                    points[:, ~on_box], steps[:, ~on_box], inside
+                )
             values = function(at._replace(points=points))
-            values = np.where(np.isfinite(values) & (moved | on_surface), values, -np.inf).reshape(
-                lattice.shape[1:]
-            )
-            best = lattice[:, values.argmax(axis=0), np.arange(len(facets))][:, None]
-            lattice, peak = _zoom(lattice, best), max(peak, values.max())
+            values = np.where(np.isfinite(values) & found, values, -np.inf).reshape(lattice.shape[1:])
+            best, peak = values.argmax(axis=0), max(peak, values.max())
+            lift = (points.reshape(lattice.shape) - on_chords)[:, best, columns]
+            # The next stencil surrounds the best point, as far as the facet goes. It keeps that point.
+            centres = shares[best, :, columns].T
+            shares = np.maximum(centres + width * (stencil - 1 / len(box))[..., None], 0)
+            shares /= shares.sum(axis=1, keepdims=True)
+            shares[middle] = centres
+        last = (best * len(facets) + columns)[values.max(axis=0) > -np.inf]
+        if len(last):
+            reach = np.full(len(last), _CORNER_REACH * sizes.max())
+            points, starts = points_on_faces(points[:, last], reach, faces, box, stay_on_face=True)
+            if len(at_facets := last[starts]):
+                zones = at.zones[:, at_facets % len(facets)]
+                at = at._replace(
+                    points=points, normals=normals.reshape(len(box), -1)[:, at_facets], zones=zones
+                )
+                peak = np.nanmax(function(at), initial=peak)
     return peak
 
 
-def _peak_on_lattices(chunks: Sequence[Pieces], function: Callable[[Array], Array], inside: Inside) -> float:
-    """A stencil only comes near a corner of the shape, and a piece has it. Pieces may overhang curves."""
+def _on_surface(points: Array, outwards: Array, inside: Inside) -> tuple[Array, NDArray[np.bool_]]:
+    """Points near a shape's surface, moved onto it along these directions; and which of them found it.
+
+    A sharp tip or a thin wall is passed by a long step, so the shortest that crosses the surface counts.
+    """
+    steps = _REACHES[:, None] * outwards[:, None]
+    ends = np.stack([points[:, None] - steps, points[:, None] + steps], axis=1)
+    within = inside(ends.reshape(len(points), -1)).reshape(ends.shape[1:])
+    crosses = within[0] & ~within[1]
+    first, points = crosses.argmax(axis=0), points.copy()
+    if len(moved := np.flatnonzero(first)):
+        points[:, moved] = _crossing(ends[:, 0, first[moved], moved], ends[:, 1, first[moved], moved], inside)
+    return points, crosses.any(axis=0)
+
+
+def _peak_on_lattices(
+    chunks: Sequence[Pieces], function: Callable[[Array], Array], inside: Inside
+) -> tuple[float, Array]:
+    """The best value and its point. Pieces reach into tips that a stencil misses, but may overhang curves."""
     best = [
         chunk.points[..., pieces] for chunk, pieces in zip(chunks, _best(chunks, _MOST_STARTS), strict=True)
     ]
@@ -117,16 +164,13 @@ def _peak_on_lattices(chunks: Sequence[Pieces], function: Callable[[Array], Arra
     within = inside(points)
     if (moved := ~within & inside(centres)).any():
         points[:, moved] = _crossing(centres[:, moved], points[:, moved], inside)
-    return np.nanmax(function(points), where=within | moved, initial=-np.inf)
+    values = function(points)
+    values = np.where(np.isfinite(values) & (within | moved), values, -np.inf)
+    return values.max(), points[:, values.argmax()]
 
 
 def _off_the_edges(lattice: Array) -> Array:
     return lattice + _EDGE * (lattice.mean(axis=1, keepdims=True) - lattice)
-
-
-def _zoom(lattice: Array, best: Array) -> Array:
-    """Each facet's lattice, shrunk towards its best point, so that it stays within the facet."""
-    return best + 0.6 * (lattice - best)
 
 
 def _best(chunks: Sequence[Pieces], count: int) -> list[NDArray[np.intp]]:
