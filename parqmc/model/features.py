@@ -87,7 +87,8 @@ def find_features(job: Job, cell: float, omegas: np.ndarray | None = None) -> Fo
     count = max(4, _MOST_FACES_TIMES_TRIALS // max(len(faces.tree.faces), 1))
     trials = Trials(trials.omegas[:count], trials.is_typical[:count])
     search = Search(box, cell, problem.parameters, trials.omegas)
-    features = closing_faces(faces, search) + shallow_caps(_with_box_sides(problem, box), search)
+    bounding = _with_box_sides(problem, box) if problem.clip_to_box else faces
+    features = closing_faces(bounding, search) + shallow_caps(bounding, search)
     features += narrow_data(data, problem.level_set, search)
     if not job.discretization.faces and len(faces.tree.faces) > 1:
         features += _between_faces(problem, search)
@@ -95,9 +96,7 @@ def find_features(job: Job, cell: float, omegas: np.ndarray | None = None) -> Fo
 
 
 def _with_box_sides(problem: Problem, box: np.ndarray) -> Faces:
-    """The faces, and among them those sides of the box that may bound the part."""
-    if not problem.clip_to_box:
-        return faces_of(problem, box)
+    """The faces of a part that the box clips, with the box's sides among them."""
     level_set = functools.reduce(functools.partial(apply, "max"), box_sides(box), problem.level_set)
     return faces_of(replace(problem, level_set=level_set), box)
 

@@ -4,22 +4,18 @@
 just overlap are joined by such a neck. A cap's top is an extremum of the one face's function on the other.
 """
 
-import functools
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from parqmc.formula.program import Program
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.geometry.faces.tags import Faces
 from parqmc.geometry.features.feature import Feature, rounded_place
-from parqmc.geometry.features.subdivision import FINEST, Family, Search, families, is_searchable
+from parqmc.geometry.features.jets import jet, points_all_round, projected
+from parqmc.geometry.features.subdivision import FINEST, Family, Search, families, sign_finder
 
-_SEED_SHARES = (0.013, 0.487, 0.981)  # of the box, along each axis
-_PROJECTIONS, _NEWTON_STEPS = 8, 6
-_STEP = 1e-4  # of a cell, for finite differences
+_NEWTON_STEPS = 6
 _MOST_PAIRS = 40_000
 """Of two families' members. Beyond it, as between a thousand holes, no caps are sought."""
 _NARROWEST_SLIVER = 0.05
@@ -34,6 +30,7 @@ class _Cap(NamedTuple):
     """−1 stands for all."""
     centre: np.ndarray
     width: float
+    depth: float
     radius: float
     """Of the two faces' curvature towards each other."""
     along: np.ndarray | None
@@ -52,15 +49,13 @@ def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
         caps = [cap for family in curved for cap in _caps_on(family, groups)]
     if not caps:
         return []
-    program, features = Program(faces.tree.faces, search.parameters, search.axes), []
-    is_defined_beyond_box = all(map(is_searchable, faces.tree.faces))
-    for trial, omega in enumerate(search.omegas):
+    signs_at, features = sign_finder(faces.tree.faces, search), []
+    for trial in range(len(search.omegas)):
         own = [(cap, centre) for cap in caps if cap.trial in (trial, -1) for centre in _centres(cap, search)]
         step = 1 + _POINTS_AT_ONCE // len(faces.tree.nodes)
         for start in range(0, len(own), step):
             some, centres = zip(*own[start : start + step], strict=True)
-            places = search.clamp(np.transpose(centres))
-            negative = program(np.transpose(centres) if is_defined_beyond_box else places, omega) < 0
+            places, negative = search.clamp(np.transpose(centres)), signs_at(np.transpose(centres), trial)
             features += [
                 Feature(str(kind), rounded_place(place, cap.width), cap.width, trial=trial)
                 for kind, cap, place in zip(_kinds(faces, some, negative), some, places.T, strict=True)
@@ -70,10 +65,7 @@ def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
 
 
 def _caps_on(curved: Family, groups: list[Family]) -> Iterator[_Cap]:
-    search = curved.search
-    lattice = np.array(list(itertools.product(_SEED_SHARES, repeat=len(search.box)))).T
-    seeds = (search.box[:, :1] + np.diff(search.box) * lattice)[..., None].repeat(len(curved.sources), axis=2)
-    seeds = _projected(curved, np.arange(len(curved.sources)), seeds, _PROJECTIONS)
+    search, seeds = curved.search, points_all_round(curved)
     for other in groups:
         if len(curved.sources) * len(other.sources) > _MOST_PAIRS * len(search.omegas):
             continue
@@ -86,7 +78,7 @@ def _caps_on(curved: Family, groups: list[Family]) -> Iterator[_Cap]:
         spread = np.fmax.reduce(values) - np.fmin.reduce(values)
         for sign in (1, -1):
             best = np.argmin(np.nan_to_num(sign * values, nan=np.inf), axis=0)
-            near = np.abs(values[best, np.arange(len(own))]) < 0.6 * spread
+            near = np.abs(values[best, np.arange(len(own))]) < spread
             if near.any():
                 yield from _climb(curved, own[near], other, others[near], seeds[:, best[near], own[near]])
 
@@ -97,7 +89,7 @@ def _climb(
     """Newton's method along the curved face, for a point at which the two faces are parallel."""
     search = curved.search
     for _ in range(_NEWTON_STEPS):
-        (_, gradient, hessian), (value, rise, bend) = _jet(curved, own, points), _jet(other, others, points)
+        (_, gradient, hessian), (value, rise, bend) = jet(curved, own, points), jet(other, others, points)
         slope, steepness = np.linalg.norm(gradient, axis=1), np.linalg.norm(rise, axis=1)
         normals, rise, depths = gradient / slope[:, None], rise / steepness[:, None], value / steepness
         facing = np.where(np.vecdot(normals, rise) < 0, -1.0, 1.0)
@@ -108,53 +100,24 @@ def _climb(
         is_bent = np.abs(curvatures) > 1e-3 * np.abs(sharpest)
         tilts = np.einsum("nij,ni->nj", axes, np.einsum("nij,nj->ni", across, rise))
         moves = np.where(is_bent, np.clip(tilts, -0.5, 0.5) / curvatures, 0)
-        is_shallow = np.abs((depths - np.vecdot(tilts, moves) / 2) * sharpest[:, 0]) < 0.3
+        is_shallow = np.abs((depths - np.vecdot(tilts, moves) / 2) * sharpest[:, 0]) < 1
         if not (is_shallow[:, None] & (np.abs(tilts * is_bent) > 1e-5)).any():
             break
-        points = _projected(curved, own, points - np.einsum("nij,nj->in", axes, moves), 2)
-    radii, widths = 1 / np.abs(sharpest[:, 0]), np.sqrt(-8 * depths / sharpest[:, 0])
+        points = projected(curved, own, points - np.einsum("nij,nj->in", axes, moves), 2)
+    # A parabola's chord, narrowed so that it is also right for half a circle.
+    radii, chords = 1 / np.abs(sharpest[:, 0]), np.sqrt(-8 * depths / sharpest[:, 0])
+    widths = chords / np.sqrt(1 + np.abs(depths) / radii)
     found = (np.abs(tilts) < 1e-4).all(axis=1) & (curvatures * sharpest >= -1e-3 * sharpest**2).all(axis=1)
-    found &= (widths < np.minimum(search.diagonal, radii)) & (
-        widths > np.maximum(FINEST * search.cell, 1e-4 * radii)
-    )
+    # A deeper cap of a small circle is as wide as the circle itself, which `closing_faces` finds.
+    found &= (widths < search.diagonal) & ((widths < radii) | (2 * radii > search.diagonal))
+    found &= widths > np.maximum(FINEST * search.cell, 1e-4 * radii)
     for i in np.flatnonzero(found):
         straight = [axis for axis, bent in zip(axes[i].T, is_bent[i], strict=True) if not bent]
         along = np.cross(normals[i], axes[i][:, is_bent[i].argmax()]) if len(straight) == 2 else None
         faces = int(curved.sources[own[i]]), int(other.sources[others[i]])
         trial = int(max(curved.trials[own[i]], other.trials[others[i]]))
-        yield _Cap(faces, trial, points[:, i] - depths[i] / 2 * rise[i], float(widths[i]), radii[i], along)
-
-
-def _projected(family: Family, members: np.ndarray, points: np.ndarray, steps: int) -> np.ndarray:
-    """Points (dim, …, members) moved onto their faces by Newton's method."""
-    step = _STEP * family.search.cell
-    offsets = step * np.eye(len(points)).reshape(len(points), len(points), *[1] * (points.ndim - 1))
-    for _ in range(steps):
-        values = family.values(members, points)
-        gradients = (family.values(members, points[:, None] + offsets) - values) / step
-        points = points - values * gradients / (gradients**2).sum(axis=0)
-    return points
-
-
-def _jet(family: Family, members: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The values (members), gradients (members, dim) and Hessians, from a quadratic through points around."""
-    dimension, step = len(points), _STEP * family.search.cell
-    offsets, inverse = _stencil(dimension)
-    values = family.values(members, points[:, None] + step * offsets.T[..., None])
-    fit = (inverse @ values).T
-    return (
-        fit[:, 0],
-        fit[:, 1 : 1 + dimension] / step,
-        fit[:, 1 + dimension :].reshape(-1, dimension, dimension) / step**2,
-    )
-
-
-@functools.cache
-def _stencil(dimension: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points around the origin, and the matrix that takes their values to a quadratic's coefficients."""
-    offsets = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=dimension)))
-    squares = (offsets[:, None] * offsets[..., None]).reshape(len(offsets), -1) / 2
-    return offsets, np.linalg.pinv(np.column_stack([np.ones(len(offsets)), offsets, squares]))
+        centre = points[:, i] - depths[i] / 2 * rise[i]
+        yield _Cap(faces, trial, centre, float(widths[i]), abs(depths[i]), radii[i], along)
 
 
 def _centres(cap: _Cap, search: Search) -> np.ndarray:
@@ -164,8 +127,7 @@ def _centres(cap: _Cap, search: Search) -> np.ndarray:
         reach = np.linalg.norm(np.diff(search.box))
         count = min(int(reach / cap.width), _MOST_ALONG_A_STRIP)
         centres = centres + np.linspace(-reach, reach, 2 * count + 1)[:, None] * cap.along
-    depth = cap.width**2 / (8 * cap.radius)
-    return np.asarray(centres[(np.abs(centres - search.clamp(centres.T).T) <= depth).all(axis=1)])
+    return np.asarray(centres[search.holds(centres.T, cap.depth)])
 
 
 def _kinds(faces: Faces, caps: Sequence[_Cap], negative: np.ndarray) -> np.ndarray:

@@ -11,13 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from parqmc.formula.derivatives import derivative
-from parqmc.formula.program import Program
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.geometry.faces.tags import Faces
 from parqmc.geometry.features.feature import Feature, rounded_place
-from parqmc.geometry.features.subdivision import FINEST, Boxes, Family, Search, directions, families
+from parqmc.geometry.features.subdivision import (
+    FINEST,
+    Boxes,
+    Family,
+    Search,
+    directions,
+    families,
+    sign_finder,
+)
 
 _STEPS = 7
+_INSET = 1e-4  # of a feature's width
 _BISECTIONS = 6
 _CENTRINGS = 3
 _CENTRAL = 0.38
@@ -49,15 +57,14 @@ def closing_faces(faces: Faces, search: Search) -> list[Feature]:
     if not (found := [each for each in found if len(each.faces)]):
         return []
     candidates = _Candidates(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
-    program = Program(faces.tree.faces, search.parameters, search.axes)
-    features = []
-    for trial, omega in enumerate(search.omegas):
+    signs_at, features = sign_finder(faces.tree.faces, search), []
+    for trial in range(len(search.omegas)):
         chosen = np.flatnonzero((candidates.trials == trial) | (candidates.trials < 0))
         pieces = 1 + len(chosen) * len(faces.tree.nodes) * candidates.ends.shape[1] // _POINTS_AT_ONCE
         for piece in np.array_split(chosen, pieces) if len(chosen) else ():
             here = _Candidates(*(part[..., piece] for part in candidates))
-            points = search.clamp(np.concatenate([here.centres[:, None], here.ends], axis=1))
-            negative = program(points.reshape(len(points), -1), omega).reshape(-1, *points.shape[1:]) < 0
+            points = np.concatenate([here.centres[:, None], here.ends], axis=1)
+            negative = signs_at(points.reshape(len(points), -1), trial).reshape(-1, *points.shape[1:])
             for kind, centre, width in zip(
                 _kinds(faces, negative, here.faces), here.centres.T, here.widths, strict=True
             ):
@@ -69,18 +76,23 @@ def closing_faces(faces: Faces, search: Search) -> list[Feature]:
 
 
 def _subdivided(family: Family) -> Iterator[_Candidates]:
-    search, boxes = family.search, family.whole_box()
+    # A hole that bites into a side of the box has its extremum beyond that side.
+    search = family.search
+    boxes = family.whole_box(margin=0.0 if family.is_opaque else search.diagonal / 2)
     slopes = [] if family.is_sampled else [derivative(family.formula, axis) for axis in search.axes]
     all_cores = []
     while len(boxes.members):
         is_small = boxes.size < search.diagonal
+        if is_small:
+            is_defined = np.isfinite(family.values(boxes.members, boxes.centres))
+            boxes = boxes.select(is_defined | search.holds(boxes.centres))
         if slopes:
             value, *gradient = family.enclose([family.formula, *slopes], boxes)
             may_vanish, may_turn = value.holds_zero, np.all([each.holds_zero for each in gradient], axis=0)
         elif family.is_opaque and boxes.size > 2 * search.diagonal:
             may_vanish = may_turn = np.ones(len(boxes.members), bool)
         else:
-            may_vanish = _may_vanish(family, boxes)
+            may_vanish = family.may_vanish(boxes)
             may_turn = may_vanish | is_small
             may_turn[may_turn] = _may_turn(family, boxes.select(may_turn))
         if is_small:
@@ -93,9 +105,10 @@ def _subdivided(family: Family) -> Iterator[_Candidates]:
     # What is left crosses itself, has a sharp kink or has no slope, unless only the intervals fail there.
     tips = boxes.select(family.one_a_cell(boxes))._replace(sides=8 * boxes.sides)
     if len(tips.members):
-        tips = tips.select(_may_vanish(family, tips) & _may_turn(family, tips))
-        ends = np.repeat(tips.centres[:, None], directions(len(tips.sides))[0].size, axis=1)
-        yield _candidates(family, tips.members, tips.centres, np.zeros(len(tips.members)), ends)
+        tips = tips.select(family.may_vanish(tips) & _may_turn(family, tips))
+        members, centres, _ = tips.select(search.holds(tips.centres, tips.size))
+        ends = np.repeat(centres[:, None], directions(len(centres))[0].size, axis=1)
+        yield _candidates(family, members, centres, np.zeros(len(members)), ends)
     for cores in all_cores:
         if len(cores.members):
             yield _measured(family, _away_from(tips, cores))
@@ -103,14 +116,6 @@ def _subdivided(family: Family) -> Iterator[_Candidates]:
 
 def _candidates(family: Family, members: np.ndarray, *places: np.ndarray) -> _Candidates:
     return _Candidates(family.sources[members], family.trials[members], *places)
-
-
-def _may_vanish(family: Family, boxes: Boxes) -> np.ndarray:
-    """By the values at each box's centre, and a little beyond the middles of its sides."""
-    steps = 0.7 * boxes.size * np.eye(len(boxes.sides))[..., None]
-    centre = family.values(boxes.members, boxes.centres)
-    sides = [family.values(boxes.members, boxes.centres[:, None] + step) for step in (steps, -steps)]
-    return np.abs(centre) <= 1.5 * np.linalg.norm(np.abs(sides - centre).max(axis=0), axis=0)
 
 
 def _may_turn(family: Family, boxes: Boxes) -> np.ndarray:
@@ -156,11 +161,14 @@ def _measured(family: Family, cores: Boxes) -> _Candidates:
             break
         moved = centres + len(centres) * (rays * np.minimum(lengths, 2 * widths)).mean(axis=(1, 2))
         stays_inside = np.equal(*(family.values(members, each) < 0 for each in (centres, moved)))
-        centres = np.where(stays_inside & ~is_central[kept], family.search.clamp(moved), centres)
+        centres = np.where(stays_inside & ~is_central[kept], moved, centres)
     ends = centres[:, None, None] + rays * np.where(lengths < reach, lengths, 0.0)
-    return _candidates(
-        family, members, centres, widths, ends.reshape(len(centres), rays[0].size, len(members))
-    )
+    ends = ends.reshape(len(centres), rays[0].size, len(members))
+    # What lies beyond the box counts if it reaches in, and then by its nearest point there.
+    places = family.search.clamp(centres)
+    places += _INSET * widths * np.sign(places - centres)
+    kept = np.equal(*(family.values(members, each) < 0 for each in (centres, places)))
+    return _candidates(family, members[kept], places[:, kept], widths[kept], ends[..., kept])
 
 
 def _ray_lengths(family: Family, members: np.ndarray, centres: np.ndarray, shortest: float) -> np.ndarray:

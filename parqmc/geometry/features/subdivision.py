@@ -6,7 +6,7 @@ of them at each ω is a member. A search then costs a few NumPy calls a family, 
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,6 +55,10 @@ class Search:
         """Points (dim, …) moved into the box, outside which a user's function may not be defined."""
         return np.clip(points.T, self.box[:, 0], self.box[:, 1]).T
 
+    def holds(self, points: np.ndarray, slack: float = 0.0) -> np.ndarray:
+        """Which of the points (dim, n) lie in the box, or no further beyond it than this."""
+        return np.asarray((np.abs(self.clamp(points) - points) <= slack).all(axis=0))
+
 
 class Boxes(NamedTuple):
     """Boxes of one size, each for one member of a family."""
@@ -100,9 +104,9 @@ class Family:
         self.sources, self.trials = np.array(sources)[rows], np.where(fixed[rows], -1, trials)
         self._numbers = {_slot(slot): values for slot, values in enumerate(numbers[rows, :, trials].T)}
 
-    def whole_box(self) -> Boxes:
+    def whole_box(self, margin: float = 0.0) -> Boxes:
         box, count = self.search.box, len(self.sources)
-        return Boxes(np.arange(count), np.tile(box.mean(axis=1)[:, None], count), np.diff(box))
+        return Boxes(np.arange(count), np.tile(box.mean(axis=1)[:, None], count), np.diff(box) + 2 * margin)
 
     def enclose(self, formulas: Sequence[Expression], boxes: Boxes) -> list[Interval]:
         ranges = {name: (values[boxes.members],) * 2 for name, values in self._numbers.items()}
@@ -127,6 +131,13 @@ class Family:
             else:
                 known[node] = np.asarray(OPERATIONS[node.op](*arguments), float)
         return known[self.formula]
+
+    def may_vanish(self, boxes: Boxes) -> np.ndarray:
+        """By the values at each box's centre, and a little beyond the middles of its sides."""
+        steps = 0.7 * boxes.size * np.eye(len(boxes.sides))[..., None]
+        centre = self.values(boxes.members, boxes.centres)
+        sides = [self.values(boxes.members, boxes.centres[:, None] + step) for step in (steps, -steps)]
+        return np.abs(centre) <= 1.5 * np.linalg.norm(np.abs(sides - centre).max(axis=0), axis=0)
 
     def one_a_cell(self, boxes: Boxes, most: int = 1, priority: np.ndarray | None = None) -> np.ndarray:
         """The places of at most so many boxes for each member and cell: by priority, or evenly spread."""
@@ -169,6 +180,15 @@ def _call(function: External, rows: np.ndarray, trials: np.ndarray, search: Sear
 def is_searchable(formula: Expression) -> bool:
     """Whether intervals can bound it: not so a Python function or a random field."""
     return all(node.op != "external" or node.payload.lipschitz for node in walk([formula]))
+
+
+def sign_finder(formulas: Sequence[Expression], search: Search) -> Callable[[np.ndarray, int], np.ndarray]:
+    """Points (dim, n) and a trial → which formulas are negative. A Python function is kept to the box."""
+    program = Program(formulas, search.parameters, search.axes)
+    is_defined_beyond = all(map(is_searchable, formulas))
+    return lambda points, trial: (
+        program(points if is_defined_beyond else search.clamp(points), search.omegas[trial]) < 0
+    )
 
 
 def families(formulas: dict[int, Expression], search: Search) -> Iterator[Family]:

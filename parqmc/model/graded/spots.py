@@ -13,11 +13,13 @@ from parqmc.fem.problem import Problem
 from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.geometry.extent import coverage
+from parqmc.geometry.features.subdivision import Search
+from parqmc.geometry.features.turns import sharp_turns
 from parqmc.job.automatic import parameter_ranges
 from parqmc.job.job import Job
 from parqmc.job.memory import most_cells
 from parqmc.mesh.grading import Grading, Spots
-from parqmc.model.features import find_features
+from parqmc.model.features import FoundFeatures, find_features
 from parqmc.model.graded.corners import Corners, find_corners
 from parqmc.model.graded.regions import small_regions, thin_regions
 from parqmc.model.graded.surfaces import Facets, Surfaces
@@ -40,6 +42,9 @@ _THIN = 0.05
 _PROBE_EXPONENTS = {2: 1.5, 3: 1.2}
 # No cell on a curved face is wider than this share of its radius.
 _WIDEST_ON_CURVES = 0.9
+# Of a box of `sharp_turns`: the widest cell there, unless the turn moves by so many of those.
+_TURN_WIDTH, _WIDEST_SWEEP = 1.5, 4.0
+_IDLE = 1e-30  # the weight of a spot that only bounds the cells' width
 
 
 def pilot_omegas(job: Job, count: int) -> np.ndarray:
@@ -140,7 +145,23 @@ def _small_features(job: Job, problem: Problem, bulk: Grading, generation: int) 
         exponents=np.array([_FEATURE_EXPONENTS.get(each.kind, 0.5) for each in features]),
         widest=np.where(widths > 0, 0.95 * widths / np.sqrt(job.dimension), np.inf),
     )
-    return thinned(with_sweeps(spots, np.array([each.trial for each in features], int), length))
+    spots = thinned(with_sweeps(spots, np.array([each.trial for each in features], int), length))
+    return Spots.joined([spots, *_turns(job, found, cell, length)])
+
+
+def _turns(job: Job, found: FoundFeatures, cell: float, length: float) -> Iterator[Spots]:
+    """Cells that follow a slender shape into its tips. A tip that moves far is graded like a crack's."""
+    search = Search(np.array(job.geometry.box, float), cell, job.parameter_names, found.trials.omegas)
+    for boxes in sharp_turns(found.faces, search):
+        size = _TURN_WIDTH * boxes.size
+        spots = Spots.at(boxes.centres.T, radii=size / 2, exponents=0.5, widest=size)
+        spots = thinned(with_sweeps(spots, boxes.members, length))
+        is_swept = spots.radii > _WIDEST_SWEEP * size
+        yield spots._replace(
+            widest=np.where(is_swept, np.inf, size),
+            scales=np.where(is_swept, 0, size),
+            weights=np.where(is_swept, 1, _IDLE),
+        )
 
 
 def _survey(

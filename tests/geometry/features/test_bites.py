@@ -1,0 +1,54 @@
+"""A small hole that bites into a side of the box, so that its centre may lie beyond the box."""
+
+import numpy as np
+import pytest
+
+import parqmc
+from parqmc.model.features import find_features
+
+PLATES = [("rectangle(0, 0, 2, 1)", {}), ("-1", {"box": [[-1, 1], [-0.5, 0.5]], "clip_to_box": True})]
+
+
+def bitten(plate, geometry, hole):
+    return parqmc.build_job(
+        {
+            "definitions": {"hole": hole},
+            "geometry": {"level_set": f"max({plate}, -hole)"} | geometry,
+            "control": {"kind": "none"},
+            "problem": {"source": 1},
+            "boundaries": {"air": {"transfer": 1}, "bite": {"on": "hole", "dirichlet": 0}},
+            "quantities": {"length": {"boundary_integral": 1, "boundary": "bite"}},
+        }
+    )
+
+
+@pytest.mark.parametrize(("plate", "geometry"), PLATES)
+@pytest.mark.parametrize("depth", [0.05, 0.13, 0.5, 0.95, 1.3])
+def test_a_bite_of_any_depth_has_its_length(plate, geometry, depth):
+    """The depth is a share of the radius."""
+    random = np.random.default_rng(round(100 * depth))
+    radius, x = 10 ** random.uniform(-2.5, -1), random.uniform(-0.8, 0.8)
+    job = bitten(plate, geometry, f"circle({x}, {0.5 + radius * (1 - depth)}, {radius})")
+    length = parqmc.solve(job, level=1).quantities["length"]
+    assert length == pytest.approx(2 * radius * np.arccos(1 - depth), rel=1e-3)
+
+
+@pytest.mark.parametrize(("plate", "geometry"), PLATES)
+def test_a_hole_just_beyond_the_box_is_no_feature(plate, geometry):
+    assert find_features(bitten(plate, geometry, "circle(0.2, 0.53, 0.02)"), cell=0.3).features == []
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_small_contact_on_a_flush_side_is_found_however_that_side_was_rounded(seed):
+    height, beyond = np.random.default_rng(seed).uniform([0.5, -0.005], [1.2, 0.005])
+    tables = {
+        "geometry": {"level_set": f"rectangle(0, 0, 2, {height})"},
+        "problem": {"alpha": 1, "neumann_where": f"circle(0.3, {height / 2 + beyond}, 0.01) > 0"},
+    }
+    assert {each.kind for each in find_features(parqmc.build_job(tables), cell=0.3).features} == {"contact"}
+
+
+def test_a_face_need_not_be_defined_beyond_the_box():
+    geometry = {"level_set": "y - sqrt(x + 1e-3) + 0.3", "box": [[0, 1], [-1, 1]], "clip_to_box": True}
+    found = find_features(parqmc.build_job({"geometry": geometry, "problem": {"alpha": 1}}), cell=0.1)
+    assert (found.features, found.complete) == ([], True)
