@@ -5,7 +5,8 @@ zero in it, or rises along one axis all through it (Plantinga and Vegter, "Isoto
 curves and surfaces", 2004). Where halving ends in a box with an extremum but no zero, we measure chords.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from parqmc.geometry.features.subdivision import (
 )
 
 _STEPS = 7
+_INNER_SHARES = (0.1, 0.6)
 _INSET = 1e-4  # of a feature's width
 _BISECTIONS = 6
 _CENTRINGS = 3
@@ -63,11 +65,12 @@ def closing_faces(faces: Faces, search: Search) -> list[Feature]:
         pieces = 1 + len(chosen) * len(faces.tree.nodes) * candidates.ends.shape[1] // _POINTS_AT_ONCE
         for piece in np.array_split(chosen, pieces) if len(chosen) else ():
             here = _Candidates(*(part[..., piece] for part in candidates))
-            points = np.concatenate([here.centres[:, None], here.ends], axis=1)
-            negative = signs_at(points.reshape(len(points), -1), trial).reshape(-1, *points.shape[1:])
-            for kind, centre, width in zip(
-                _kinds(faces, negative, here.faces), here.centres.T, here.widths, strict=True
-            ):
+            kinds = _kinds(faces, partial(signs_at, trial=trial), here, (1.0,))
+            # A fillet's arc may lie outside the part, and the mesh would still lose the rest of its sector.
+            if len(unclear := np.flatnonzero(kinds == "")):
+                rest = _Candidates(*(part[..., unclear] for part in here))
+                kinds[unclear] = _kinds(faces, partial(signs_at, trial=trial), rest, _INNER_SHARES)
+            for kind, centre, width in zip(kinds, here.centres.T, here.widths, strict=True):
                 if kind:
                     place = rounded_place(centre, 10 * width or search.cell)
                     sized = Feature(str(kind), place, float(width), trial=trial)
@@ -191,11 +194,21 @@ def _ray_lengths(family: Family, members: np.ndarray, centres: np.ndarray, short
     return np.where(far < reach, (near + far) / 2, reach)
 
 
-def _kinds(faces: Faces, negative: np.ndarray, own: np.ndarray) -> np.ndarray:
+def _kinds(
+    faces: Faces,
+    signs_at: Callable[[np.ndarray], np.ndarray],
+    candidates: _Candidates,
+    shares: Sequence[float],
+) -> np.ndarray:
     """What each candidate is, by the conditions that change across its face; "" if none that matters.
 
-    `negative` (faces, centre and ends, candidates) holds the signs of all faces; `own` each candidate's face.
+    They are tried at its centre, and at these shares of the way from there to each of its ends.
     """
+    own, centres = candidates.faces, candidates.centres[:, None]
+    points = np.concatenate(
+        [centres, *(centres + share * (candidates.ends - centres) for share in shares)], axis=1
+    )
+    negative = signs_at(points.reshape(len(points), -1)).reshape(-1, *points.shape[1:])
     places = np.arange(len(own))
     inner_sign, sides = negative[own, 0, places], []
     for sign in (inner_sign, ~inner_sign):

@@ -7,7 +7,8 @@ import numpy as np
 
 from parqmc.geometry.features.subdivision import Family
 
-_SEED_SHARES = (0.013, 0.487, 0.981)  # of the box, along each axis
+_SEED_SHARES = (0.013, 0.487, 0.981), (-0.31, 0.487, 1.29)
+"""Of the box, along each axis. Only seeds beyond it reach the far side of a hole at its edge."""
 _PROJECTIONS = 8
 _STEP = 1e-4  # of a cell
 
@@ -15,9 +16,12 @@ _STEP = 1e-4  # of a cell
 def points_all_round(family: Family) -> np.ndarray:
     """(dim, points, members): where a few points from all over the box land on each face."""
     box, count = family.search.box, len(family.sources)
-    lattice = np.array(list(itertools.product(_SEED_SHARES, repeat=len(box)))).T
+    lattice = np.transpose(
+        [each for shares in _SEED_SHARES for each in itertools.product(shares, repeat=len(box))]
+    )
     seeds = (box[:, :1] + np.diff(box) * lattice)[..., None].repeat(count, axis=2)
-    return projected(family, np.arange(count), seeds, _PROJECTIONS)
+    inner, outer = np.split(projected(family, np.arange(count), seeds, _PROJECTIONS), 2, axis=1)
+    return np.where(np.isfinite(outer).all(axis=0), outer, inner)
 
 
 def gradients_at(

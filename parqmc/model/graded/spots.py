@@ -39,6 +39,8 @@ _DOUBTS = {2: (1e-4, 0.5), 3: (2e-2, 3.0)}
 _FEATURE_EXPONENTS = {"gap": 0.6, "wall": 1.0, "detail": 0.7, "patch": 0.4, "contact": 0.3, "peak": 0.4}
 # Of the bulk's length: a thinner source acts as a line or a sheet.
 _THIN = 0.05
+# λ of a tip of about 26°, and the λ that sharper ones are graded like.
+_CUSP, _CUSP_EXPONENT = 7.0, 0.8
 _PROBE_EXPONENTS = {2: 1.5, 3: 1.2}
 # No cell on a curved face is wider than this share of its radius.
 _WIDEST_ON_CURVES = 0.9
@@ -233,6 +235,15 @@ def _sheets(surfaces: Surfaces, facets: Facets, length: float) -> Spots:
     return Spots.at(facets.centres.T, half_spans=spans, radii=radii, exponents=0.5, sweeps=length)
 
 
+def _with_cusps(corners: Corners) -> Corners:
+    """The solution is smooth in a thin tip beside a curved face, but chords misplace it, by far."""
+    is_cusp = (corners.exponents > _CUSP) & (corners.doubts > 0)
+    return corners._replace(
+        exponents=np.where(is_cusp, _CUSP_EXPONENT, corners.exponents),
+        doubts=corners.doubts * np.where(is_cusp, corners.exponents / np.pi, 1),
+    )
+
+
 def _singular(job: Job, shapes: list[_Shape], length: float) -> Spots:
     """The corners that are too singular for the job's order, each with the region that it moves about in.
 
@@ -240,6 +251,8 @@ def _singular(job: Job, shapes: list[_Shape], length: float) -> Spots:
     """
     numbers = np.repeat(np.arange(len(shapes)), [len(each.corners.centres) for each in shapes])
     corners = Corners(*map(np.concatenate, zip(*(each.corners for each in shapes), strict=True)))
+    if job.dimension == 2:
+        corners = _with_cusps(corners)
     felt = corners.exponents < job.discretization.order - 0.01
     corners = corners.take(felt)
     spots = Spots.at(

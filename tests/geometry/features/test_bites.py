@@ -1,4 +1,4 @@
-"""A small hole that bites into a side of the box, so that its centre may lie beyond the box."""
+"""Small round things at a side of the box, where the centre or the arc may lie beyond the box."""
 
 import numpy as np
 import pytest
@@ -52,3 +52,32 @@ def test_a_face_need_not_be_defined_beyond_the_box():
     geometry = {"level_set": "y - sqrt(x + 1e-3) + 0.3", "box": [[0, 1], [-1, 1]], "clip_to_box": True}
     found = find_features(parqmc.build_job({"geometry": geometry, "problem": {"alpha": 1}}), cell=0.1)
     assert (found.features, found.complete) == ([], True)
+
+
+@pytest.mark.parametrize("x", [0.97, 0.985])
+def test_a_small_hole_that_just_breaks_through_a_far_side_has_its_length(x):
+    radius = 1.0004 - x
+    job = bitten(*PLATES[0], f"circle({x}, 0.117, {radius})")
+    expected = 2 * radius * (np.pi - np.arccos((1 - x) / radius))
+    assert parqmc.solve(job, level=1).quantities["length"] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_cusps_beside_a_hole_that_breaks_through_are_placed_well(seed):
+    random = np.random.default_rng(seed)
+    radius, depth, x = random.uniform(0.15, 0.3), 10 ** random.uniform(-3.3, -2.5), random.uniform(-0.5, 0.5)
+    job = bitten(*PLATES[0], f"circle({x}, {0.5 + depth - radius}, {radius})")
+    expected = 2 * radius * (np.pi - np.arccos(1 - depth / radius))
+    assert parqmc.solve(job, level=1).quantities["length"] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_zone_keeps_its_rounded_corners_although_their_arcs_lie_mostly_outside_the_part():
+    radius, inside = 0.03, 0.01
+    zone = {"integral": 1, "inside": f"rectangle({-0.8 + inside - radius}, 0.11, 0.4, 0.2, {radius})"}
+    tables = {"geometry": {"level_set": "rectangle(0, 0, 2, 1)"}, "control": {"kind": "none"}}
+    found = parqmc.solve(parqmc.build_job(tables | {"quantities": {"zone": zone}}), level=1).quantities[
+        "zone"
+    ]
+    sector = (inside * np.sqrt(radius**2 - inside**2) + radius**2 * np.arcsin(inside / radius)) / 2
+    straight = 0.2 * (0.4 - 2 * radius) + (0.2 - 2 * radius) * (radius + inside)
+    assert found == pytest.approx(straight + np.pi * radius**2 / 2 + 2 * sector, rel=1e-5)
