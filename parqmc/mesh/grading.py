@@ -155,7 +155,8 @@ class Grading:
         """How far from each spot's segment a cell of this width is too wide; −∞ if nowhere."""
         spots, length = self.spots, self.length
         excess = spots.weights * (width / bulk) ** (2 * order + len(self.box))
-        decay = 2 * order + 2 - 2 * spots.exponents
+        # To elements of an order below λ − 1, a spot is as smooth as the bulk.
+        decay = np.maximum(2 * order + 2 - 2 * spots.exponents, 0.0)
         with np.errstate(divide="ignore", over="ignore"):
             if_certain = excess ** (1 / decay)
             by_chance = (excess * (length / spots.sweeps) ** 2) ** (1 / np.maximum(decay - 2, 0.5))

@@ -86,6 +86,12 @@ def test_cells_are_smallest_at_a_corner_and_less_so_where_it_moves_or_is_mild():
     assert at_the_spot(scales=0.01, widest=0.005, weights=1e-9) <= 0.005
 
 
+@pytest.mark.parametrize("exponent", [2 + 1e-13, 2.5])
+def test_a_corner_that_is_smooth_for_the_order_gets_no_small_cells(exponent):
+    cells = [len(graded(2, exponents=each).mesh(6, 1, most_cells=10_000).cells) for each in (exponent, 2.0)]
+    assert cells[0] == cells[1]
+
+
 def test_an_edge_is_refined_along_its_length():
     mesh = graded(3, half_spans=np.array([0, 0, 0.5])).mesh(6, order=2)
     assert width_at(mesh, [0.13, 0.13, 0.6]) == pytest.approx(mesh.sizes.min())

@@ -5,8 +5,7 @@ zero in it, or rises along one axis all through it (Plantinga and Vegter, "Isoto
 curves and surfaces", 2004). Where halving ends in a box with an extremum but no zero, we measure chords.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from parqmc.geometry.features.subdivision import (
     Boxes,
     Family,
     Search,
+    SignFinder,
     directions,
     families,
     sign_finder,
@@ -65,11 +65,11 @@ def closing_faces(faces: Faces, search: Search) -> list[Feature]:
         pieces = 1 + len(chosen) * len(faces.tree.nodes) * candidates.ends.shape[1] // _POINTS_AT_ONCE
         for piece in np.array_split(chosen, pieces) if len(chosen) else ():
             here = _Candidates(*(part[..., piece] for part in candidates))
-            kinds = _kinds(faces, partial(signs_at, trial=trial), here, (1.0,))
+            kinds = _kinds(faces, signs_at, trial, here, (1.0,))
             # A fillet's arc may lie outside the part, and the mesh would still lose the rest of its sector.
             if len(unclear := np.flatnonzero(kinds == "")):
                 rest = _Candidates(*(part[..., unclear] for part in here))
-                kinds[unclear] = _kinds(faces, partial(signs_at, trial=trial), rest, _INNER_SHARES)
+                kinds[unclear] = _kinds(faces, signs_at, trial, rest, _INNER_SHARES)
             for kind, centre, width in zip(kinds, here.centres.T, here.widths, strict=True):
                 if kind:
                     place = rounded_place(centre, 10 * width or search.cell)
@@ -196,7 +196,8 @@ def _ray_lengths(family: Family, members: np.ndarray, centres: np.ndarray, short
 
 def _kinds(
     faces: Faces,
-    signs_at: Callable[[np.ndarray], np.ndarray],
+    signs_at: SignFinder,
+    trial: int,
     candidates: _Candidates,
     shares: Sequence[float],
 ) -> np.ndarray:
@@ -208,7 +209,7 @@ def _kinds(
     points = np.concatenate(
         [centres, *(centres + share * (candidates.ends - centres) for share in shares)], axis=1
     )
-    negative = signs_at(points.reshape(len(points), -1)).reshape(-1, *points.shape[1:])
+    negative = signs_at(points.reshape(len(points), -1), trial).reshape(-1, *points.shape[1:])
     places = np.arange(len(own))
     inner_sign, sides = negative[own, 0, places], []
     for sign in (inner_sign, ~inner_sign):

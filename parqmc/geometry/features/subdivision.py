@@ -18,6 +18,9 @@ from parqmc.formula.names import AXES
 from parqmc.formula.program import Program
 from parqmc.geometry.faces.structure import varies
 
+SignFinder = Callable[[np.ndarray, int], np.ndarray]
+"""Points (dim, n) and a trial → which of some formulas are negative (formulas, n)."""
+
 FINEST = 2.0**-16
 """The share of a cell at which a search ends. What is still there has no width."""
 
@@ -182,8 +185,8 @@ def is_searchable(formula: Expression) -> bool:
     return all(node.op != "external" or node.payload.lipschitz for node in walk([formula]))
 
 
-def sign_finder(formulas: Sequence[Expression], search: Search) -> Callable[[np.ndarray, int], np.ndarray]:
-    """Points (dim, n) and a trial → which formulas are negative. A Python function is kept to the box."""
+def sign_finder(formulas: Sequence[Expression], search: Search) -> SignFinder:
+    """A Python function is only called within the box."""
     program = Program(formulas, search.parameters, search.axes)
     is_defined_beyond = all(map(is_searchable, formulas))
     return lambda points, trial: (

@@ -39,8 +39,8 @@ _DOUBTS = {2: (1e-4, 0.5), 3: (2e-2, 3.0)}
 _FEATURE_EXPONENTS = {"gap": 0.6, "wall": 1.0, "detail": 0.7, "patch": 0.4, "contact": 0.3, "peak": 0.4}
 # Of the bulk's length: a thinner source acts as a line or a sheet.
 _THIN = 0.05
-# λ of a tip of about 26°, and the λ that sharper ones are graded like.
-_CUSP, _CUSP_EXPONENT = 7.0, 0.8
+# λ of a tip of about 26°, the λ that sharper ones are graded like, and how their weight grows with λ.
+_CUSP, _CUSP_EXPONENT, _CUSP_POWER = 7.0, 0.65, 4
 _PROBE_EXPONENTS = {2: 1.5, 3: 1.2}
 # No cell on a curved face is wider than this share of its radius.
 _WIDEST_ON_CURVES = 0.9
@@ -240,6 +240,7 @@ def _with_cusps(corners: Corners) -> Corners:
     is_cusp = (corners.exponents > _CUSP) & (corners.doubts > 0)
     return corners._replace(
         exponents=np.where(is_cusp, _CUSP_EXPONENT, corners.exponents),
+        weights=np.where(is_cusp, (corners.exponents / _CUSP) ** _CUSP_POWER, corners.weights),
         doubts=corners.doubts * np.where(is_cusp, corners.exponents / np.pi, 1),
     )
 

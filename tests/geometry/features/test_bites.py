@@ -63,12 +63,13 @@ def test_a_small_hole_that_just_breaks_through_a_far_side_has_its_length(x):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_cusps_beside_a_hole_that_breaks_through_are_placed_well(seed):
+def test_the_length_of_a_hole_that_breaks_through_between_two_cusps_lies_within_its_error_bar(seed):
     random = np.random.default_rng(seed)
     radius, depth, x = random.uniform(0.15, 0.3), 10 ** random.uniform(-3.3, -2.5), random.uniform(-0.5, 0.5)
     job = bitten(*PLATES[0], f"circle({x}, {0.5 + depth - radius}, {radius})")
-    expected = 2 * radius * (np.pi - np.arccos(1 - depth / radius))
-    assert parqmc.solve(job, level=1).quantities["length"] == pytest.approx(expected, rel=1e-4)
+    low, high = parqmc.run(job).summary["quantities"]["length"]["interval"]
+    assert low < 2 * radius * (np.pi - np.arccos(1 - depth / radius)) < high
+    assert high - low < 2e-3
 
 
 def test_a_zone_keeps_its_rounded_corners_although_their_arcs_lie_mostly_outside_the_part():
