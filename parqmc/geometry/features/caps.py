@@ -50,9 +50,10 @@ def shallow_caps(faces: Faces, search: Search) -> list[Feature]:
     if not caps:
         return []
     signs_at, features = sign_finder(faces.tree.faces, search), []
+    placed = [(cap, centre) for cap in caps for centre in _centres(cap, search)]
+    step = 1 + _POINTS_AT_ONCE // len(faces.tree.nodes)
     for trial in range(len(search.omegas)):
-        own = [(cap, centre) for cap in caps if cap.trial in (trial, -1) for centre in _centres(cap, search)]
-        step = 1 + _POINTS_AT_ONCE // len(faces.tree.nodes)
+        own = [(cap, centre) for cap, centre in placed if cap.trial in (trial, -1)]
         for start in range(0, len(own), step):
             some, centres = zip(*own[start : start + step], strict=True)
             places, negative = search.clamp(np.transpose(centres)), signs_at(np.transpose(centres), trial)

@@ -14,6 +14,7 @@ from parqmc.formula.derivatives import derivative
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.geometry.faces.tags import Faces
 from parqmc.geometry.features.feature import Feature, rounded_place
+from parqmc.geometry.features.jets import gradients_around
 from parqmc.geometry.features.subdivision import (
     FINEST,
     Boxes,
@@ -123,15 +124,9 @@ def _candidates(family: Family, members: np.ndarray, *places: np.ndarray) -> _Ca
 
 def _may_turn(family: Family, boxes: Boxes) -> np.ndarray:
     """Whether the slopes at points around each box have both signs, along every axis."""
-    dimension, radius = len(boxes.sides), 0.6 * np.linalg.norm(boxes.sides)
-    points = boxes.centres[:, None] + radius * directions(dimension).reshape(dimension, -1, 1)
-    values = family.values(boxes.members, points)
-    may_turn = np.ones(len(boxes.members), bool)
-    for step in 1e-3 * radius * np.eye(dimension):
-        rise = family.values(boxes.members, points + step[:, None, None]) - values
-        margin = 1e-6 * np.abs(rise).max(axis=0)
-        may_turn &= (rise.min(axis=0) <= margin) & (rise.max(axis=0) >= -margin)
-    return may_turn
+    slopes = gradients_around(family, boxes)
+    margins = 1e-6 * np.abs(slopes).max(axis=1)
+    return np.asarray(((slopes.min(axis=1) <= margins) & (slopes.max(axis=1) >= -margins)).all(axis=0))
 
 
 def _away_from(tips: Boxes, cores: Boxes) -> Boxes:

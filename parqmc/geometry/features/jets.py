@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from parqmc.geometry.features.subdivision import Family
+from parqmc.geometry.features.subdivision import Boxes, Family, directions
 
 _SEED_SHARES = (0.013, 0.487, 0.981), (-0.31, 0.487, 1.29)
 """Of the box, along each axis. Only seeds beyond it reach the far side of a hole at its edge."""
@@ -24,7 +24,7 @@ def points_all_round(family: Family) -> np.ndarray:
     return np.where(np.isfinite(outer).all(axis=0), outer, inner)
 
 
-def gradients_at(
+def _gradients_at(
     family: Family, members: np.ndarray, points: np.ndarray, step: float
 ) -> tuple[np.ndarray, ...]:
     """The values (…, members) and gradients (dim, …, members) at points (dim, …, members)."""
@@ -33,10 +33,17 @@ def gradients_at(
     return values, (family.values(members, points[:, None] + offsets) - values) / step
 
 
+def gradients_around(family: Family, boxes: Boxes) -> np.ndarray:
+    """(dim, points, boxes) on a ring around each box. The second half of the points faces the first."""
+    dimension, radius = len(boxes.sides), 0.6 * float(np.linalg.norm(boxes.sides))
+    points = boxes.centres[:, None] + radius * directions(dimension).reshape(dimension, -1, 1)
+    return _gradients_at(family, boxes.members, points, 1e-3 * radius)[1]
+
+
 def projected(family: Family, members: np.ndarray, points: np.ndarray, steps: int) -> np.ndarray:
     """Points (dim, …, members) moved onto their faces by Newton's method."""
     for _ in range(steps):
-        values, gradients = gradients_at(family, members, points, _STEP * family.search.cell)
+        values, gradients = _gradients_at(family, members, points, _STEP * family.search.cell)
         points = points - values * gradients / (gradients**2).sum(axis=0)
     return points
 

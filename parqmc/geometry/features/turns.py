@@ -10,16 +10,8 @@ import numpy as np
 
 from parqmc.geometry.faces.structure import Attribute, degree
 from parqmc.geometry.faces.tags import Faces
-from parqmc.geometry.features.jets import gradients_at, jet, points_all_round
-from parqmc.geometry.features.subdivision import (
-    FINEST,
-    Boxes,
-    Family,
-    Search,
-    directions,
-    families,
-    sign_finder,
-)
+from parqmc.geometry.features.jets import gradients_around, jet, points_all_round
+from parqmc.geometry.features.subdivision import FINEST, Boxes, Family, Search, families, sign_finder
 
 _OPPOSED = -0.3  # the cosine between two normals
 _ROUND = 1.1  # the most that the curvature of a circle seems to vary
@@ -77,9 +69,7 @@ def _is_round(family: Family) -> np.ndarray:
 
 
 def _turns_back(family: Family, boxes: Boxes) -> np.ndarray:
-    dimension, radius = len(boxes.sides), 0.6 * float(np.linalg.norm(boxes.sides))
-    around = boxes.centres[:, None] + radius * directions(dimension).reshape(dimension, -1, 1)
-    _, gradients = gradients_at(family, boxes.members, around, 1e-3 * radius)
+    gradients = gradients_around(family, boxes)
     first, opposite = np.split(gradients / np.linalg.norm(gradients, axis=0), 2, axis=1)
     return np.asarray(((first * opposite).sum(axis=0) < _OPPOSED).any(axis=0))
 
